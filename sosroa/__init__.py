@@ -1,0 +1,1 @@
+"""Proved regions of attraction of nonlinear ODEs."""

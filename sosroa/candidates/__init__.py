@@ -1,0 +1,1 @@
+"""Candidates for V2 and V1. Not trusted."""

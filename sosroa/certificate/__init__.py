@@ -1,0 +1,1 @@
+"""What a certificate claims, its file format and its checker. Trusted."""

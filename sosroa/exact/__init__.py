@@ -1,0 +1,1 @@
+"""Exact and rigorously bounded arithmetic. Trusted."""

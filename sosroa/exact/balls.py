@@ -1,0 +1,100 @@
+"""Ball arithmetic: enclosures of the values of sympy expressions."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+import sympy
+from flint import arb, ctx, fmpq
+
+from sosroa.errors import InputError
+
+# Either an exact rational (fmpq) or a ball that holds the true value (arb).
+Number = Any
+
+BITS = 384
+
+
+class Exp(sympy.Function):
+    """exp, hidden from sympy, which would expand exp(10^50 log 2) into an integer."""
+
+    @classmethod
+    def eval(cls, argument: sympy.Expr) -> sympy.Expr | None:
+        return sympy.S.One if argument == 0 else None
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return self
+
+
+# The functions that survive parsing, with the name of the method of `arb` that encloses each.
+FUNCTIONS = {
+    sympy.sin: "sin",
+    sympy.cos: "cos",
+    sympy.tanh: "tanh",
+    sympy.atan: "atan",
+    sympy.asin: "asin",
+    sympy.acos: "acos",
+    sympy.log: "log",
+    Exp: "exp",
+}
+
+
+@contextmanager
+def precision() -> Iterator[None]:
+    """Work at BITS bits. Flint's precision is global; a lower one only widens the balls."""
+    before, ctx.prec = ctx.prec, BITS
+    try:
+        yield
+    finally:
+        ctx.prec = before
+
+
+def rational(value: Fraction | int | float) -> Number:
+    """`value`, exactly, as a flint rational."""
+    return fmpq(*value.as_integer_ratio())
+
+
+def interval(low: Number, high: Number) -> Number:
+    """A ball that holds everything between two numbers."""
+    return arb(low).union(arb(high))
+
+
+def above(value: Number) -> float:
+    """A float that is no smaller than |value|."""
+    return math.nextafter(float(abs(arb(value)).upper()), math.inf)
+
+
+def is_finite(value: Number) -> bool:
+    """Whether the value is defined, real, and within the range of floats."""
+    return bool(abs(arb(value)) < 1e300)
+
+
+def enclose(expression: sympy.Expr, values: Mapping[sympy.Symbol, Number]) -> Number:
+    """The value of `expression`: rational where that is plain, else a ball (nan if undefined)."""
+    if expression.is_Rational:
+        return fmpq(expression.p, expression.q)
+    if expression.is_Symbol:
+        return values[expression]
+    if expression is sympy.pi:
+        return arb.pi()
+    parts = [enclose(argument, values) for argument in expression.args]
+    if expression.is_Add:
+        return sum(parts[1:], parts[0])
+    if expression.is_Mul:
+        return math.prod(parts[1:], start=parts[0])
+    if expression.is_Pow and expression.exp.is_Integer:
+        # Repeated products: flint's power of a ball around zero is nan.
+        power = math.prod([parts[0]] * abs(int(expression.exp)))
+        if expression.exp > 0:
+            return power
+        return arb("nan") if power == 0 else 1 / power
+    if expression.is_Pow:
+        return (arb(parts[0]).log() * parts[1]).exp()
+    if expression.func in FUNCTIONS:
+        method: Callable[[], Number] = getattr(arb(parts[0]), FUNCTIONS[expression.func])
+        return method()
+    if expression.is_Atom:  # sympy's infinities, nan and imaginary unit
+        return arb("nan")
+    raise InputError(f"the function {expression.func} is not supported; write it another way")

@@ -1,0 +1,93 @@
+"""Reading text as people save it, and writing files so that nothing is lost."""
+
+import codecs
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sosroa.errors import InputError, plain
+
+FilePath = str | os.PathLike[str]
+
+
+def label(path: FilePath) -> str:
+    """A path as it appears in messages."""
+    return plain(os.fspath(path), 300)
+
+
+def read_text(path: FilePath, most_bytes: int) -> str:
+    """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with Unix line ends."""
+    try:
+        with open(path, "rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > most_bytes
+            # A pipe reports no size, so the read is bounded as well.
+            raw = b""
+            while not too_large and (chunk := file.read(max(2**20, len(raw)))):
+                raw += chunk
+                too_large = len(raw) > most_bytes
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{label(path)}: cannot be read ({cause}); check the path") from None
+    if too_large:
+        raise InputError(
+            f"{label(path)}: larger than the limit of {most_bytes // 2**20} MiB; "
+            "check that it is the right file"
+        )
+    for encoding in _encodings(raw):
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"{label(path)}: not a text file; save it as UTF-8 text")
+
+
+def _encodings(raw: bytes) -> list[str]:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return ["utf-32"]
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return ["utf-16"]
+    head = raw[:400]
+    if b"\0" in head:  # UTF-16 without a mark: the high byte of every ASCII letter is zero
+        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    return ["utf-8", "cp1252"]
+
+
+def check_writable(path: FilePath) -> None:
+    """Fail now, before long work, if `path` could not be written afterwards."""
+    with _scratch_beside(path):
+        pass
+
+
+def write_atomically(path: FilePath, content: bytes) -> None:
+    """Replace `path` whole, or leave it as it was."""
+    with _scratch_beside(path) as (scratch, target):
+        with open(scratch, "wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            scratch.chmod(target.stat().st_mode)
+        os.replace(scratch, target)
+
+
+@contextmanager
+def _scratch_beside(path: FilePath) -> Iterator[tuple[Path, Path]]:
+    target = Path(os.path.realpath(path))
+    scratch = target.parent / f".sosroa-{secrets.token_hex(6)}.tmp"
+    try:
+        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+            raise OSError(0, "it is not an ordinary writable file")
+        scratch.touch(exist_ok=False)
+        try:
+            yield scratch, target
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{label(path)}: cannot be written ({error.strerror}); "
+            "choose a file in a folder that exists and is writable"
+        ) from None

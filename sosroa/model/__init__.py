@@ -1,0 +1,1 @@
+"""Systems and problems as users state them."""

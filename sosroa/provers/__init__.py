@@ -1,0 +1,1 @@
+"""The searches for proofs and for counterexamples. Not trusted."""

@@ -1,0 +1,1 @@
+"""The search that turns a problem into a certificate. Not trusted."""
