@@ -11,6 +11,7 @@ NESTING = 50  # brackets, calls and powers, counting those inside the parameters
 EXPRESSION_SIZE = 20_000  # names and numbers, with parameters written out
 EXPANDED_TERMS = 50_000  # of an expression once it is multiplied out
 DIGITS = 300  # of one number as written, and of its power of ten
+ATOMS = 400  # different calls of sin, exp and the like
 EXPONENT = 100
 DEGREE = 400  # total degree of any polynomial
 TERMS = 2**18  # of a stored V1 or V2
