@@ -103,8 +103,11 @@ class Theory:
         """The ball lies in S2."""
         require(ball.eta > 0 and min(ball.weights) > 0, "eta or a weight is not positive")
         require(_intersection(ball.box, region.box) == ball.box, "the ball leaves the box of S2")
+        yield self.inside(ball, region)
+
+    def inside(self, ball: Ball, region: Region) -> Claim:
         beyond = Option(self._norm(ball), -(ball.eta**2))
-        yield Claim("eta/inside", ball.box, (self._below(region), beyond))
+        return Claim("eta/inside", ball.box, (self._below(region), beyond))
 
     def gamma1(self, region: Region, ball: Ball) -> Iterator[Claim]:
         """{V1 <= gamma1} lies in the ball."""

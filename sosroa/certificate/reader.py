@@ -12,7 +12,8 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 
 from sosroa import limits
-from sosroa.certificate import proofs, statement
+from sosroa.certificate.proofs import Linearisation, Monomials, Proof, Split, Square, Subdivision, SumOfSquares
+from sosroa.certificate.statement import Ball, Bernstein, Formula, Function, LaSalle, Local, Polynomial, Region, Statement
 from sosroa.errors import InputError, plain
 from sosroa.exact.chebyshev import Array, Box
 from sosroa.exact.equilibrium import Equilibrium
@@ -128,27 +129,27 @@ class Reader:
             order.fail(f"not the names in {table.place}")
         return {name: table[name].text() for name in names}
 
-    def statement(self) -> statement.Statement:
+    def statement(self) -> Statement:
         root, levels, v2 = self.root, self.root["levels"], self.root["v2"]
         domain = self.box(root["domain"])
-        local = statement.Local(
-            statement.Region(self.function(v2), self.box(v2["box"]), levels["gamma3"].rational()),
+        local = Local(
+            Region(self.function(v2), self.box(v2["box"]), levels["gamma3"].rational()),
             v2.optional("core", self.region),
-            v2.optional("lasalle", lambda node: statement.LaSalle(
+            v2.optional("lasalle", lambda node: LaSalle(
                 self.function(node), node["ceiling"].rational())),
         )  # fmt: skip
         v1 = root.optional("v1", self.function)
         if v1 is None and (levels.value.get("gamma1"), levels.value.get("gamma2")) != (None, None):
             levels.fail("gamma1 or gamma2 is given without a V1")
-        return statement.Statement(
+        return Statement(
             plain(root["system"]["name"].text(), 200),
             self.system,
             Equilibrium(*[self.vector(root["equilibrium"][key]) for key in ("centre", "radius")]),
             domain,
             local,
-            statement.Ball(self.vector(root["ball_weights"]), levels["eta"].rational()),
+            Ball(self.vector(root["ball_weights"]), levels["eta"].rational()),
             tuple(map(self.region, root["stages"].items(limits.STAGES))),
-            v1 and statement.Region(v1, domain, levels["gamma2"].rational()),
+            v1 and Region(v1, domain, levels["gamma2"].rational()),
             v1 and levels["gamma1"].rational(),
         )
 
@@ -164,50 +165,50 @@ class Reader:
             intervals.append((low, high))
         return tuple(intervals)
 
-    def region(self, node: Node) -> statement.Region:
-        return statement.Region(self.function(node), self.box(node["box"]), node["level"].rational())
+    def region(self, node: Node) -> Region:
+        return Region(self.function(node), self.box(node["box"]), node["level"].rational())
 
-    def function(self, parent: Node) -> statement.Function:
+    def function(self, parent: Node) -> Function:
         node = parent["function"]
         kind = node["kind"].text(("expression", "polynomial", "bernstein"))
         if kind == "expression":
-            return statement.Formula(node["text"].text())
+            return Formula(node["text"].text())
         if kind == "bernstein":
             degrees = node["degrees"].integers(self.n, self.n, 0, limits.EXPONENT)
             size = math.prod(degree + 1 for degree in degrees)
             limits.at_most(size, limits.TERMS, f"{node.place}: the number of grid points")
             values = tuple(value.rational() for value in node["values"].items(size, size))
-            return statement.Bernstein(self.box(node["box"]), degrees, values)
+            return Bernstein(self.box(node["box"]), degrees, values)
         generators = tuple(g.text() for g in node["generators"].items(4 * limits.STATES, 1))
         terms: dict[tuple[int, ...], Fraction] = {}
         for term in node["terms"].items(limits.TERMS):
             powers, coefficient = term.items(2, 2)
             key = powers.integers(len(generators), len(generators), 0, limits.EXPONENT)
             terms[key] = terms.get(key, 0) + coefficient.rational()
-        return statement.Polynomial(generators, terms)
+        return Polynomial(generators, terms)
 
-    def proofs(self) -> dict[str, proofs.Proof]:
+    def proofs(self) -> dict[str, Proof]:
         entries = self.root["proofs"].items(100_000)
         found = {node["claim"].text(): self.proof(node, 0) for node in entries}
         if len(found) != len(entries):
             self.root["proofs"].fail("a claim is proved twice")
         return found
 
-    def proof(self, node: Node, depth: int) -> "proofs.Proof":
+    def proof(self, node: Node, depth: int) -> Proof:
         kind = node["kind"].text(("sos", "subdivision", "linearisation", "split"))
         if kind == "linearisation":
-            return proofs.Linearisation()
+            return Linearisation()
         if kind == "split":
             limits.at_most(depth, limits.NESTING, f"{plain(node.place)}: the depth of splitting")
             low, high = (self.proof(half, depth + 1) for half in node["halves"].items(2, 2))
-            return proofs.Split(node["axis"].integer(0, self.n - 1), (low, high))
+            return Split(node["axis"].integer(0, self.n - 1), (low, high))
         if kind == "subdivision":
-            return proofs.Subdivision(
+            return Subdivision(
                 node["order"].integer(1, 8),
                 node["steps"].packed("<u2", limits.CELLS),
                 node["weights"].packed("<f4", 3 * limits.CELLS),
             )
-        return proofs.SumOfSquares(
+        return SumOfSquares(
             node["options"].integers(8, 0, 1, 8),
             tuple(map(self.square, node["squares"].items(10_000))),
             node["cutoff"].rational(),
@@ -216,16 +217,16 @@ class Reader:
             self.monomials(node["anchors"], 0),
         )
 
-    def square(self, node: Node) -> "proofs.Square":
+    def square(self, node: Node) -> Square:
         monomials = self.monomials(node["monomials"], 1)
         size = len(monomials)
-        return proofs.Square(
+        return Square(
             (node["multiplies"].text(("one", "option", "wall")), node["index"].integer(0, 99)),
             monomials,
             tuple(row.integers(size, 1, -(2**53), 2**53) for row in node["factor"].items(size, size)),
             node["exponent"].integer(-2000, 2000),
         )
 
-    def monomials(self, node: Node, least: int) -> "proofs.Monomials":
+    def monomials(self, node: Node, least: int) -> Monomials:
         rows = node.items(limits.GRAM, least)
         return tuple(row.integers(2 * self.n, 2 * self.n, 0, limits.EXPONENT) for row in rows)

@@ -1,0 +1,122 @@
+"""A certificate's functions in floating point, for the search and for plots."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.special
+
+from sosroa.candidates.tensor import Halves, Table, power_table
+from sosroa.certificate.statement import Bernstein, Formula, Function, Polynomial, Region
+from sosroa.exact.chebyshev import Box
+from sosroa.exact.series import Products
+from sosroa.model.numeric import Array, vectorise
+from sosroa.model.system import parse_in
+from sosroa.trajectories.flow import Flow, ends_of
+
+# Maps offsets to V and V' there.
+Evaluator = Callable[[Array], tuple[Array, Array]]
+
+
+def evaluator(flow: Flow, function: Function) -> Evaluator:
+    if isinstance(function, Bernstein):
+        values = np.array(function.values, float)
+        return bernstein_evaluator(flow, function.box, function.degrees, values)
+    if isinstance(function, Formula):
+        formula = _generators(flow, [function.text], flow.centre)
+        return lambda offsets: formula(offsets)[0]
+    return _polynomial_evaluator(flow, function)
+
+
+@dataclass(frozen=True)
+class Sublevel:
+    """A region of a statement, in floating point."""
+
+    flow: Flow
+    region: Region
+
+    @cached_property
+    def evaluate(self) -> Evaluator:
+        return evaluator(self.flow, self.region.function)
+
+    @cached_property
+    def floor(self) -> float:
+        """The value at the equilibrium."""
+        return float(self.evaluate(np.zeros((self.flow.n, 1)))[0][0])
+
+    def height(self, offsets: Array) -> Array:
+        """0 at the equilibrium, 1 at the level, and infinite outside the box."""
+        low, high = ends_of(self.region.box)
+        inside = ((low <= offsets) & (offsets <= high)).all(axis=0)
+        heights = np.full(len(inside), np.inf)
+        if inside.any():
+            span = float(self.region.level) - self.floor
+            excess = self.evaluate(offsets[:, inside])[0] - float(self.region.level)
+            heights[inside] = 1 + excess / (abs(span) or 1)
+        return heights
+
+    def contains(self, offsets: Array) -> Array:
+        return self.height(offsets) <= 1
+
+
+def sum_evaluator(
+    products: Products, coefficients: Array, tables: Callable[[Array], list[Table]]
+) -> Evaluator:
+    matrix = products.matrix(coefficients)
+
+    def evaluate(offsets: Array) -> tuple[Array, Array]:
+        result = np.empty((2, offsets.shape[1]))
+        with np.errstate(all="ignore"):
+            for chunk in products.chunks(offsets.shape[1]):
+                result[:, chunk] = Halves.of(products, tables(offsets[:, chunk])).combine(matrix)
+        return result[0], result[1]
+
+    return evaluate
+
+
+def bernstein_evaluator(flow: Flow, box: Box, degrees: Sequence[int], values: Array) -> Evaluator:
+    low, high = ends_of(box)
+
+    def tables(offsets: Array) -> list[Table]:
+        rows = zip((offsets - low) / (high - low), flow(offsets) / (high - low), degrees, strict=True)
+        return [_bernstein_table(*row) for row in rows]
+
+    grid = np.indices(np.add(degrees, 1)).reshape(len(box), -1).T
+    return sum_evaluator(Products(grid), values, tables)
+
+
+def _bernstein_table(t: Array, rate: Array, degree: int) -> Table:
+    up, up_rate = power_table(t, rate, degree + 1)
+    down, down_rate = (part[::-1] for part in power_table(1 - t, -rate, degree + 1))
+    binomials = scipy.special.comb(degree, np.arange(degree + 1))[:, None]
+    return binomials * up * down, binomials * (up_rate * down + up * down_rate)
+
+
+def _polynomial_evaluator(flow: Flow, function: Polynomial) -> Evaluator:
+    generators = _generators(flow, function.generators, np.zeros((flow.n, 1)))
+    terms = function.terms or {(0,) * len(function.generators): 0}
+    products = Products(np.array(list(terms)))
+
+    def tables(offsets: Array) -> list[Table]:
+        pairs = zip(generators(offsets), products.sizes, strict=True)
+        return [power_table(*generator, size) for generator, size in pairs]
+
+    return sum_evaluator(products, np.array(list(terms.values()), float), tables)
+
+
+def _generators(flow: Flow, texts: Sequence[str], about: Array) -> Callable[[Array], list[Table]]:
+    symbols = flow.recast.symbols
+    values = [parse_in(flow.system, text, "a function").value for text in texts]
+    slopes = [(j, i) for j, g in enumerate(values) for i, x in enumerate(symbols) if g.has(x)]
+    function = vectorise(values + [values[j].diff(symbols[i]) for j, i in slopes], symbols)
+
+    def evaluate(offsets: Array) -> list[Table]:
+        results, velocity = function(offsets + about), flow(offsets)
+        rates = np.zeros((len(values), offsets.shape[1]))
+        with np.errstate(all="ignore"):
+            for (j, i), slope in zip(slopes, results[len(values) :], strict=True):
+                rates[j] += slope * velocity[i]
+        return list(zip(results, rates, strict=False))
+
+    return evaluate

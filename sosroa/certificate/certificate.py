@@ -1,0 +1,197 @@
+"""A certificate that the checker has accepted."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sosroa import limits
+from sosroa.certificate.checker import check
+from sosroa.certificate.claims import Theory
+from sosroa.certificate.membership import Membership
+from sosroa.certificate.proofs import Linearisation, Proof, Split, Subdivision
+from sosroa.certificate.reader import Reader, parse_json
+from sosroa.certificate.statement import Statement
+from sosroa.errors import CertificateRejected, InputError, plain
+from sosroa.exact.balls import precision
+from sosroa.files import FilePath, label, read_text, write_atomically
+from sosroa.model.system import System
+from sosroa.trajectories.sampling import even
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The four levels, as the floats nearest the exact ones. Without a V1 the last two are None."""
+
+    gamma3: float
+    eta: float
+    gamma1: float | None
+    gamma2: float | None
+
+
+class Certificate:
+    """A proved region of attraction. The only way to make one is to pass the checker."""
+
+    def __init__(self, text: str) -> None:
+        """Check a certificate's JSON text."""
+        root = parse_json(text)
+        with precision():
+            reader = Reader(root)
+            self._statement, proofs = reader.statement(), reader.proofs()
+        notes = root.optional("notes", lambda node: [item.text() for item in node.items(1000)])
+        self._notes = tuple(plain(note, 500) for note in notes or [])
+        self._theory = check(self._statement, proofs)
+        self._kinds = {name: set(_kinds(proof)) for name, proof in proofs.items()}
+        self._text = text
+
+    @property
+    def name(self) -> str:
+        return self._statement.name
+
+    @property
+    def system(self) -> System:
+        return self._statement.system
+
+    @property
+    def levels(self) -> Levels:
+        s = self._statement
+        outer = (None, None) if s.outer is None else (float(s.gamma1 or 0), float(s.outer.level))
+        return Levels(float(s.local.region.level), float(s.ball.eta), *outer)
+
+    @property
+    def equilibrium(self) -> dict[str, float]:
+        """By state, to the nearest float."""
+        return dict(zip(self.system.states, map(float, self._statement.equilibrium.centre), strict=True))
+
+    @property
+    def domain(self) -> dict[str, tuple[float, float]]:
+        """The box D by state, in the user's coordinates."""
+        rows = zip(self.system.states, self._statement.equilibrium.centre, self._statement.domain, strict=True)
+        return {state: (float(x + low), float(x + high)) for state, x, (low, high) in rows}
+
+    @property
+    def provers(self) -> list[str]:
+        """The kinds of proof that it holds."""
+        return sorted(set().union(*self._kinds.values()))
+
+    def contains(self, points: ArrayLike) -> Any:
+        """Whether points are proved to converge: N booleans for shape (N, n), one for shape (n,).
+
+        A point too near the boundary to decide gets False, never a True by rounding error.
+        """
+        n = len(self.system.states)
+        try:
+            if np.iscomplexobj(points):
+                raise TypeError
+            array = np.asarray(points, float)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError("points: not an array of real numbers; give one row per point") from None
+        if array.shape == (n,):
+            return bool(self.contains(array[None])[0])
+        if array.shape != (0,) and (array.ndim != 2 or array.shape[1] != n):
+            raise InputError(
+                f"points: the shape is {array.shape}; give one row per point, with a column for "
+                f"each of {plain(', '.join(self.system.states), 200)}"
+            )
+        columns, inside = array.reshape(-1, n).T, np.zeros(len(array), bool)
+        for member in reversed(self._members):
+            inside[~inside] = member.contains(columns[:, ~inside])
+        return inside
+
+    def volume(self) -> float:
+        """An estimate of the region's volume, from evenly spread points."""
+        return sum(self._volumes)
+
+    def save(self, path: FilePath) -> None:
+        """Write the JSON file, whole or not at all."""
+        write_atomically(path, self._text.encode())
+
+    def summary(self) -> str:
+        """What is proved, in words."""
+        from sosroa.report import summary
+
+        return summary(self)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        states: Sequence[str] | None = None,
+        through: Mapping[str, float] | None = None,
+        project: bool = False,
+    ) -> "Axes":
+        """Draw the region in the plane of two `states`: a slice `through` a point, or its shadow."""
+        from sosroa.plot import draw
+
+        return draw(self, ax, states, through, project)
+
+    def __repr__(self) -> str:
+        return f"<Certificate for {self.name or self.system!r}: {self.levels}>"
+
+    def __reduce__(self) -> tuple[type["Certificate"], tuple[str]]:
+        return Certificate, (self._text,)
+
+    @cached_property
+    def _members(self) -> list[Membership]:
+        return [Membership(self._theory, region) for region in self._statement.regions]
+
+    @cached_property
+    def _volumes(self) -> list[float]:
+        """What each region adds to those before it, each sampled in a box that fits it."""
+        centre = np.array(self._statement.equilibrium.centre, float)[:, None]
+        volumes = []
+        for k, member in enumerate(self._members):
+            box = member.region.box
+            points = even(box, 2**17) + centre
+            points = points[:, member.contains(points)]
+            for earlier in self._members[:k]:
+                points = points[:, ~earlier.contains(points)]
+            volumes.append(points.shape[1] / 2**17 * math.prod(float(b - a) for a, b in box))
+        return volumes
+
+
+def load_certificate(path: FilePath) -> Certificate:
+    """Read a certificate and check its proof; raises CertificateRejected if that fails."""
+    text = read_text(path, limits.CERTIFICATE_BYTES)
+    try:
+        return Certificate(text)
+    except (InputError, CertificateRejected) as error:
+        raise type(error)(f"{label(path)}: {error}") from None
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A certificate's insides, for the rest of the package."""
+
+    statement: Statement
+    theory: Theory
+    kinds: dict[str, set[str]]  # by claim
+    notes: tuple[str, ...]
+    text: str
+
+
+def contents(certificate: Certificate) -> Contents:
+    c = certificate
+    return Contents(c._statement, c._theory, c._kinds, c._notes, c._text)
+
+
+def local_volume(certificate: Certificate) -> float:
+    """An estimate of the volume of S2 alone."""
+    return certificate._volumes[0]
+
+
+def _kinds(proof: Proof) -> Iterator[str]:
+    if isinstance(proof, Split):
+        for half in proof.halves:
+            yield from _kinds(half)
+    elif isinstance(proof, Linearisation):
+        yield "linearisation"
+    else:
+        yield "subdivision" if isinstance(proof, Subdivision) else "sos"

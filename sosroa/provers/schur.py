@@ -1,0 +1,80 @@
+"""QICS behind cvxpy's solver interface, in the form in which it factors the Schur complement.
+
+cvxpy hands over `A x + s = b, s in K`. When every variable is an entry of a cone, x can be
+eliminated, and each step costs one dense factorisation with a row per equation, not per entry.
+"""
+
+from typing import Any
+
+import numpy as np
+import qics
+import scipy.sparse
+from cvxpy import SolverError, settings
+from cvxpy.reductions.solution import Solution, failure_solution
+from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
+
+from sosroa.clock import Clock
+
+_STATUS = {
+    "optimal": settings.OPTIMAL,
+    "pinfeas": settings.INFEASIBLE,
+    "near_pinfeas": settings.INFEASIBLE_INACCURATE,
+    "dinfeas": settings.UNBOUNDED,
+    "near_dinfeas": settings.UNBOUNDED_INACCURATE,
+}
+
+
+class SchurSolver(SCS):
+    """Inherits the layout of SCS's data: lower triangles, off-diagonal entries times sqrt 2."""
+
+    def __init__(self, clock: Clock) -> None:
+        self.clock = clock
+
+    def name(self) -> str:
+        return "SOSROA_QICS"
+
+    def supports_quad_obj(self) -> bool:
+        return False
+
+    def solve_via_data(self, data: dict[str, Any], *_: Any, **__: Any) -> dict[str, Any]:
+        dims, matrix = data["dims"], scipy.sparse.csr_array(data["A"])
+        equations, entries = matrix[: dims.zero], -matrix[dims.zero :]
+        if not entries.nnz == entries.shape[0] == entries.shape[1] or data["b"][dims.zero :].any():
+            raise SolverError("the Schur form needs every variable to be one entry of a cone")
+        entries.data = 1 / entries.data
+        blocks = [scipy.sparse.eye_array(dims.nonneg), *map(_triangle_of_square, dims.psd)]
+        recover = (entries.T @ scipy.sparse.block_diag(blocks)).tocsr()
+        cones = [qics.cones.NonNegOrthant(dims.nonneg)] if dims.nonneg else []
+        model = qics.Model(
+            c=(recover.T @ data["c"])[:, None],
+            A=scipy.sparse.csr_matrix(equations @ recover),
+            b=data["b"][: dims.zero, None],
+            cones=cones + [qics.cones.PosSemidefinite(size) for size in dims.psd],
+        )
+        result = _Watched(model, self.clock).solve()
+        return result | {"x": recover @ result["s_opt"].vec.ravel()}
+
+    def invert(self, solution: dict[str, Any], inverse_data: Any) -> Solution:
+        status = _STATUS.get(solution["sol_status"], settings.OPTIMAL_INACCURATE)
+        if status not in settings.SOLUTION_PRESENT:
+            return failure_solution(status)
+        value = solution["p_obj"] + inverse_data[settings.OFFSET]
+        return Solution(status, value, {inverse_data[self.VAR_ID]: solution["x"]}, {}, {})
+
+
+class _Watched(qics.Solver):
+    def __init__(self, model: qics.Model, clock: Clock) -> None:
+        super().__init__(model, verbose=0, max_iter=60, tol_gap=1e-9, tol_feas=1e-9)
+        self.clock = clock
+
+    def step_and_check(self) -> bool:
+        self.clock.tick(f"interior-point step {self.iter + 1}, gap {self.gap:.0e}")
+        return super().step_and_check()
+
+
+def _triangle_of_square(size: int) -> scipy.sparse.coo_array:
+    """The map from a flattened symmetric matrix to its scaled triangle."""
+    i, j = np.triu_indices(size)
+    weights = np.where(i == j, 0.5, 0.5**0.5)
+    places = np.tile(np.arange(len(i)), 2), np.concatenate([i * size + j, j * size + i])
+    return scipy.sparse.coo_array((np.tile(weights, 2), places), (len(i), size * size))

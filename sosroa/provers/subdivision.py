@@ -1,0 +1,280 @@
+"""The subdivision prover: halve cells until constant multipliers close every one.
+
+It builds the batches exactly as the checker will replay them, and records its choices.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from sosroa import limits
+from sosroa.certificate.cells import Cells, control_shape
+from sosroa.certificate.checker import halves_of
+from sosroa.certificate.claims import Claim
+from sosroa.certificate.proofs import Proof, Split, Subdivision
+from sosroa.clock import Clock
+from sosroa.errors import NotProved, SosroaError
+from sosroa.exact.balls import rational
+from sosroa.exact.chebyshev import Array, Model, Modeller
+from sosroa.exact.recast import Recast
+from sosroa.exact.series import Products, chebyshev_table
+from sosroa.trajectories.flow import ends_of
+from sosroa.trajectories.sampling import even
+
+_BATCH = 2**17  # coefficients; such a batch stays in the processor's cache
+_MOST_SPLITS = 14
+
+
+@dataclass
+class Slide:
+    """Permission to lower a level, which raises one option. Cells already closed stay closed."""
+
+    option: int
+    gap: float  # how far to stay below a point that breaks the claim
+    most: float
+    amount: float = 0.0
+
+
+class Broken(NotProved):
+    """The claim fails at `point`, or holds by too little."""
+
+    def __init__(self, name: str, point: Array) -> None:
+        super().__init__(f"{name} fails, or holds by too little to prove")
+        self.point = point
+
+
+class _Blurred(Exception):
+    """The models' errors, not the claim, keep a cell open."""
+
+
+def prove_by_subdivision(
+    recast: Recast, claim: Claim, clock: Clock, work: float, slide: Slide | None = None, splits: int = 0
+) -> Proof:
+    """`work` bounds the coefficients handled, which is what the time goes by."""
+    try:
+        modeller = Modeller(recast, claim.box)
+        models = [modeller.model(o.poly).plus(rational(o.offset)) for o in claim.options]
+    except SosroaError:  # no one polynomial follows the functions over so wide a box
+        models = []
+    if models and all(model.error <= 1e-7 * model.norm + 1e-100 for model in models):
+        for tolerance in (1e-4, 1e-7, 0):
+            try:
+                return _Tree(claim, models, tolerance, slide).grow(clock, work)
+            except _Blurred:
+                continue
+    atoms = [recast.atoms[i] for i in recast.atoms_in([o.poly for o in claim.options])]
+    axes = sorted({i for atom in atoms for i in atom.argument.variables()
+                   if i < recast.n and claim.box[i][0] < claim.box[i][1]})  # fmt: skip
+    if not axes or splits >= _MOST_SPLITS:
+        raise NotProved(f"the functions in {claim.name} cannot be enclosed closely enough")
+    axis = axes[splits % len(axes)]
+    low, high = (
+        prove_by_subdivision(recast, half, clock, work, slide, splits + 1)
+        for half in halves_of(claim, axis)
+    )
+    return Split(axis, (low, high))
+
+
+@dataclass(frozen=True)
+class _Batch:
+    options: list[Cells]
+    centres: Array  # (n, cells), in offsets
+    radius: Array  # (n, 1); the cells of a batch have one shape
+    depth: int = 0
+
+    def take(self, chosen: Array) -> "_Batch":
+        options = [cells.take(chosen) for cells in self.options]
+        return replace(self, options=options, centres=self.centres[:, chosen])
+
+
+class _Tree:
+    def __init__(self, claim: Claim, models: list[Model], tolerance: float, slide: Slide | None):
+        self.claim, self.models, self.slide = claim, models, slide
+        n = len(claim.box)
+        self.order = 4 if n <= 2 else 3 if n <= 4 else 2
+        self.shape = control_shape(models, self.order)
+        self.tolerances = tolerance * _magnitudes(models)
+        low, high = ends_of(claim.box)
+        self.root = _Batch(list(map(Cells.whole, models)), (low + high) / 2, (high - low) / 2)
+        self.reach = np.maximum(-low, high)
+
+    def grow(self, clock: Clock, work: float) -> Subdivision:
+        weights, steps = [], []
+        pending, cells, spent, covered, eased = [self.root], 0, 0, 0.0, 0
+        while pending:
+            batch = pending.pop()
+            count = batch.centres.shape[1]
+            cells += count
+            spent += count * math.prod(self.shape) + 20_000
+            spent += sum(option.coefficients.size for option in batch.options)
+            clock.tick(f"{self.claim.name}: {cells:,} cells, {covered:.1%} of the box closed")
+            if spent > work or cells > limits.CELLS // 4 or batch.depth >= limits.DEPTH:
+                raise NotProved(f"{self.claim.name} needs too many cells")
+            if self.slide and spent > work * (0.3 + 0.1 * eased):  # buy speed with a little volume
+                eased += 1
+                self._lower(self.slide.gap * 2**eased, batch.centres[:, 0])
+
+            weights.append(self._multipliers(batch))
+            remaining = np.flatnonzero(~weights[-1].any(axis=1))
+            covered += (count - remaining.size) / 2**batch.depth
+            if remaining.size:
+                batch = batch.take(remaining)
+                self._inspect_centres(batch)
+                axis = _widest_axis(batch)
+                batch = self._halved(batch, axis)
+                size = sum(option.coefficients.size for option in batch.options)
+                apart = max(size, 2 * remaining.size * math.prod(self.shape)) > 2 * _BATCH
+                steps += [axis, apart, *[k for option in batch.options for k in option.shape]]
+                parts = np.arange(2 * remaining.size).reshape(2, -1)
+                pending += map(batch.take, parts) if apart else [batch]
+        return Subdivision(self.order, np.array(steps, np.uint16), np.vstack(weights).ravel())
+
+    def _raised(self, option: int) -> float:
+        return self.slide.amount if self.slide and self.slide.option == option else 0.0
+
+    def _multipliers(self, batch: _Batch) -> Array:
+        """Per cell, weights that close it, on one option or on the first and another; or zeros."""
+        weights = np.zeros((batch.centres.shape[1], len(self.models)), np.float32)
+        chosen, first = np.arange(len(weights)), None
+        for k, cells in enumerate(batch.options):
+            if not chosen.size or (k and not math.prod(cells.shape) > 1 and self._hopeless(k, cells)):
+                continue
+            values, slack = (cells.take(chosen) if k else cells).control(self.shape)
+            # The allowance lets the checker agree on a machine that rounds differently.
+            values = values - (slack + 2e-13 * self.models[k].norm - self._raised(k))
+            closed = values.min(axis=0) > 0
+            weights[chosen[closed], k] = 1
+            if first is None:
+                first = values
+            else:
+                ratio = _ratio(first, values)
+                paired = ~closed & (ratio > 0)
+                weights[chosen[paired], 0], weights[chosen[paired], k] = 1, ratio[paired]
+                closed |= paired
+            chosen, first = chosen[~closed], np.compress(~closed, first, axis=1)
+        return weights
+
+    def _hopeless(self, option: int, cells: Cells) -> bool:
+        return bool((cells.coefficients.ravel() + self._raised(option) <= 0).all())
+
+    def _inspect_centres(self, batch: _Batch) -> None:
+        """A cell whose centre breaks the claim would never close: lower the level, or give up."""
+        values = np.array([_at_centre(c) + self._raised(k) for k, c in enumerate(batch.options)])
+        pairs = zip(batch.options, self.models, strict=True)
+        doubt = np.array([2 * cells.errors + 4e-13 * model.norm for cells, model in pairs])
+        if self.slide:
+            values[self.slide.option] -= self.slide.gap / 2
+        stuck = np.flatnonzero((values <= doubt).all(axis=0))
+        if not stuck.size:
+            return
+        values, doubt = values[:, stuck], doubt[:, stuck]
+        if self.slide:
+            shortfall = doubt[self.slide.option] - values[self.slide.option]
+            worst = int(shortfall.argmax())
+            blurred = np.delete(values, self.slide.option, 0)[:, worst] > 0
+            blurred = blurred.any() and shortfall[worst] > 4 * self.slide.gap
+            if blurred or doubt[self.slide.option, worst] > 2 * self.slide.gap:
+                raise _Blurred
+            self._lower(shortfall[worst] + self.slide.gap / 2, batch.centres[:, stuck[worst]])
+        elif (false := (values <= 0).all(axis=0)).any():
+            raise Broken(self.claim.name, batch.centres[:, stuck[false.argmax()]])
+        else:
+            raise _Blurred
+
+    def _lower(self, amount: float, point: Array) -> None:
+        assert self.slide is not None
+        self.slide.amount += amount
+        if self.slide.amount > self.slide.most:
+            raise Broken(self.claim.name, point)
+
+    def _halved(self, batch: _Batch, axis: int) -> _Batch:
+        radius, centres = batch.radius.copy(), np.repeat(batch.centres, 2, axis=1)
+        radius[axis] /= 2
+        centres[axis] += np.resize([-1, 1], centres.shape[1]) * radius[axis]
+        # Margins shrink quadratically towards the equilibrium, and so must what is thrown away.
+        distance = ((np.abs(centres) - radius) / self.reach).max(axis=0)
+        allowed = np.clip(2 * distance, 1e-4, 1) ** 2
+        options = []
+        for k, cells in enumerate(batch.options):
+            constants = cells.coefficients[(0,) * len(radius)]
+            slides = self.slide and self.slide.option == k
+            if k and not slides and (2 * constants + cells.norms < 0).all():  # negative throughout
+                options.append(cells.halved(axis).truncated([1] * len(radius)))
+                continue
+            halves = cells.halved(axis)
+            tolerance = self.tolerances[k]
+            if self.slide and slides:
+                tolerance = min(tolerance, self.slide.gap / 30)
+            shape = list(halves.shape)
+            shape[axis] = _length(halves, axis, tolerance * allowed)
+            options.append(halves.truncated(shape))
+        return _Batch(options, centres, radius, batch.depth + 1)
+
+
+def _magnitudes(models: list[Model]) -> Array:
+    """Each option's typical size where the others do not hold."""
+    points = even(((Fraction(-1), Fraction(1)),) * models[0].coefficients.ndim, 256)
+    points[:, ::2] *= np.linspace(0, 1, 128)
+    rows = []
+    for model in models:
+        sizes = np.abs(model.coefficients)
+        kept = sizes >= 1e-9 * sizes.max()
+        products = Products(np.argwhere(kept))
+        tables = [chebyshev_table(*row) for row in zip(points, products.sizes, strict=True)]
+        rows.append(products.combine(products.matrix(model.coefficients[kept]), tables))
+    values = np.array(rows)
+    needed = [(np.delete(values, k, 0) <= 0).all(axis=0) for k in range(len(models))]
+    return np.array([np.quantile(np.abs(row[where] if where.any() else row), 0.3)
+                     for row, where in zip(values, needed, strict=True)])  # fmt: skip
+
+
+def _ratio(first: Array, second: Array) -> Array:
+    """Per column, an m > 0 with first + m second > 0 throughout, or 0."""
+    with np.errstate(all="ignore"):
+        ratios = -first / second
+        least = np.maximum(np.where(second > 0, ratios, 0).max(axis=0), 0)
+        most = np.where(second < 0, ratios, np.inf).min(axis=0)
+        ratio = (least + np.minimum(most, 3 * least)) / 2
+        # Few digits, so that the certificate compresses; all of them only where they are needed.
+        fraction, exponent = np.frexp(ratio)
+        coarse = np.ldexp(np.round(fraction * 16) / 16, exponent)
+        ratio = np.where((least < coarse) & (coarse < most), coarse, ratio).astype(np.float32)
+        good = np.isfinite(ratio) & ((first + ratio * second).min(axis=0) > 0)
+    return np.where(good, ratio, 0)
+
+
+def _at_centre(cells: Cells) -> Array:
+    values = cells.coefficients[(slice(None, None, 2),) * len(cells.shape)]
+    for _ in cells.shape:  # T_2k(0) = (-1)^k, and the odd ones vanish
+        values = values[::2].sum(axis=0) - values[1::2].sum(axis=0)
+    return values
+
+
+def _widest_axis(batch: _Batch) -> int:
+    """The axis that contributes most to the options' curvature, which is what spoils the bounds."""
+    n, count = batch.centres.shape
+    scores = 1e-9 * batch.radius[:, 0] / (batch.radius.max() or 1)
+    for cells in batch.options:
+        sample = np.abs(cells.coefficients[..., :: max(1, count // 12)])
+        sizes = sample.reshape(-1, sample.shape[-1])
+        mean = (sizes @ (1 / (sizes.sum(axis=0) + 1e-300))).reshape(cells.shape)
+        for axis, size in enumerate(cells.shape):
+            if size > 1:
+                profile = mean.sum(axis=tuple(i for i in range(n) if i != axis))
+                linear = mean[tuple(int(i == axis) for i in range(n))]
+                scores[axis] += profile @ np.arange(size) ** 1.5 - 0.9 * linear
+    return int(scores.argmax())
+
+
+def _length(cells: Cells, axis: int, tolerances: Array) -> int:
+    """How many coefficients to keep along `axis`."""
+    dropped, length = np.zeros(len(tolerances)), cells.shape[axis]
+    while length > 1:
+        layer = np.abs(cells.coefficients[(slice(None),) * axis + (length - 1,)])
+        dropped += layer.reshape(-1, len(dropped)).sum(axis=0)
+        if (dropped > tolerances).any():
+            break
+        length -= 1
+    return length

@@ -1,0 +1,143 @@
+"""The box D: the user's, completed by simulation, and kept clear of the field's singularities."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from flint import fmpq
+
+from sosroa.candidates.quadratic import Ellipsoid
+from sosroa.clock import Clock
+from sosroa.errors import InputError, plain
+from sosroa.exact.chebyshev import Box
+from sosroa.exact.equilibrium import sign_at
+from sosroa.model.expression import Guard
+from sosroa.model.numeric import Array, vectorise
+from sosroa.model.problem import Intervals
+from sosroa.provers.falsifier import lowest_obstacle
+from sosroa.trajectories.flow import Flow, box_of, ends_of, half_widths, short
+from sosroa.trajectories.sampling import even
+from sosroa.trajectories.simulate import follow
+
+
+def as_offsets(flow: Flow, given: Intervals, relative: bool, section: str) -> Intervals:
+    """The user's intervals about the equilibrium; rounded inwards where it is irrational."""
+    offsets = {}
+    for i, (low, high) in given.items():
+        exact = flow.recast.point[flow.recast.symbols[i]]
+        centre = float(exact)
+        if not relative and isinstance(exact, fmpq):
+            low, high = (end - Fraction(int(exact.p), int(exact.q)) for end in (low, high))
+        elif not relative:
+            low, high = (end - Fraction(centre) for end in (low, high))
+            slack = 1e-15 * abs(centre) + 1e-12 * float(high - low)
+            low, high = -short(-float(low) - slack, digits=8), short(float(high) - slack, digits=8)
+        if not low < 0 < high:
+            raise InputError(
+                f"[{section}] {flow.system.states[i]}: the equilibrium, at {centre:.8g}, is not "
+                "inside this interval; widen it, or give a guess under [equilibrium]"
+            )
+        if not 1e-60 < min(-low, high) <= max(-low, high) < 1e60:
+            raise InputError(
+                f"[{section}] {flow.system.states[i]}: the ends must lie between 1e-60 and 1e60 "
+                "from the equilibrium; rescale this state"
+            )
+        offsets[i] = _shortened(low), _shortened(high)
+    return offsets
+
+
+def _shortened(end: Fraction) -> Fraction:
+    if end.denominator < 10**12:
+        return end
+    return short(float(abs(end)) * (1 - 1e-15), digits=8) * (1 if end > 0 else -1)
+
+
+def choose_domain(
+    flow: Flow, given: Intervals, seed: Ellipsoid, rng: np.random.Generator, clock: Clock
+) -> Box:
+    """Widen each free side while converging points reach it and still fill enough of the box."""
+    n = flow.n
+    limit = np.tile(_angle_limits(flow), (2, 1))
+    sides = np.minimum(np.tile(1.3 * seed.reach, (2, 1)), limit)  # distances to the low and high faces
+    for i, (low, high) in given.items():
+        sides[:, i] = limit[:, i] = float(-low), float(high)
+    free = np.array([i not in given for i in range(n)])
+    home = Ellipsoid(seed.form, seed.level / 2).contains
+    best = sides
+    for growth in range(14):
+        box = box_of(-sides[0], sides[1])
+        points = even(box, 600 * n, rng)
+        fates = follow(flow, points, home, ends_of(box), half_widths(box), None, 1e-4, clock)
+        stable = points[:, fates.arrived]
+        if not stable.size:
+            break
+        extent = np.maximum([-stable.min(axis=1), stable.max(axis=1)], 0.1 * sides)
+        trimmed = np.where(free, np.minimum(sides, 1.15 * extent), sides)
+        fill = fates.arrived.mean() * np.prod(sides.sum(axis=0) / trimmed.sum(axis=0))
+        if growth and fill < 0.25 ** (n / 2):
+            break
+        best = trimmed
+        crowded = free & (extent > 0.9 * sides) & (sides < limit)
+        if not crowded.any() or (growth >= 4 and fill > 0.7):  # the latter: no end is in sight
+            break
+        sides = np.where(crowded, np.minimum(1.4 * sides, limit), sides)
+    chosen = box_of(-best[0], best[1])
+    if np.allclose(flow(points), -flow(-points), rtol=1e-9, atol=0):  # keep the symmetry
+        chosen = box_of(-best.max(axis=0), best.max(axis=0))
+    return tuple(given.get(i, ends) for i, ends in enumerate(chosen))
+
+
+def _angle_limits(flow: Flow) -> Array:
+    """An angle's region repeats with every turn, so a little over half a turn each way will do."""
+    limits = np.full(flow.n, np.inf)
+    slowest: dict[int, float] = {}
+    for index in flow.recast.atoms_in(flow.recast.field):
+        if angle := flow.recast.atoms[index].angle:
+            slowest[angle[0]] = min(float(angle[1]), slowest.get(angle[0], math.inf))
+    for i, multiple in slowest.items():
+        if not any(f.degree(i) for f in flow.recast.field):
+            limits[i] = 1.3 * math.pi / multiple
+    return limits
+
+
+def clear_of(
+    flow: Flow, guards: list[Guard], box: Box, rng: np.random.Generator
+) -> tuple[Box, list[str]]:
+    """The box, cut back until every guard keeps its sign on it, and a note for each such guard."""
+    notes = []
+    for guard in dict.fromkeys(guards):
+        original = box
+        for _ in range(4 * flow.n):
+            # A guard that merely gets small is no reason to cut; one that vanishes is.
+            point = _nearest_low(flow, guard, 1e-6, box, rng)
+            if point is None:
+                break
+            point = _nearest_low(flow, guard, 0.005, box, rng, point)
+            assert point is not None
+            low, high = ends_of(box)
+            shares = np.maximum(point / low[:, 0], point / high[:, 0])
+            shares *= [guard.value.has(x) for x in flow.recast.symbols]
+            cut = list(box)
+            for i in np.flatnonzero(shares > 0.9 * shares.max()):
+                end = short(0.999 * abs(point[i]))
+                cut[i] = (box[i][0], end) if point[i] > 0 else (-end, box[i][1])
+            box = tuple(cut)
+        if box != original:
+            kind = "argument of a root or logarithm" if guard.positive else "denominator"
+            notes.append(f"The box was cut back to where the {kind} {plain(guard.value)} is not 0.")
+    return box, notes
+
+
+def _nearest_low(
+    flow: Flow, guard: Guard, share: float, box: Box, rng: np.random.Generator, seed: Array | None = None
+) -> Array | None:
+    """The point nearest the equilibrium at which the guard has only `share` of its value there."""
+    signed = vectorise([guard.value * sign_at(guard, flow.recast.point)], flow.recast.symbols)
+    whole = signed(flow.centre)[0, 0]
+    low, high = ends_of(box)
+
+    def trouble(offsets: Array) -> tuple[Array, Array]:
+        shortfall = np.nan_to_num(share - signed(offsets + flow.centre)[0] / whole, nan=1)
+        return np.maximum(offsets / low, offsets / high).max(axis=0), shortfall
+
+    return lowest_obstacle(trouble, box, rng, seeds=None if seed is None else seed[:, None]).point

@@ -1,0 +1,110 @@
+"""The search for the optimized V1: degrees in turn, each proved and offered as it is finished."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from sosroa.candidates.basis import Axis, Basis, is_odd, plain_axes, recast_axes
+from sosroa.candidates.fit import Margins, Samples
+from sosroa.candidates.optimized import T, Ground, Optimizer
+from sosroa.errors import NotProved
+from sosroa.provers.sos import TooLarge
+from sosroa.provers.subdivision import Broken
+from sosroa.search.local import Draft
+from sosroa.search.outer import as_stage, hole_of, obstacle_of, prove_outer
+from sosroa.search.scene import Scene
+
+# By the number of states: the degrees, and how many of them each effort climbs.
+_BY_SUBDIVISION = {
+    1: ((6, 14, 24), (1, 2, 3)),
+    2: ((6, 12, 20, 28, 36), (2, 3, 5)),
+    3: ((4, 8, 12, 16), (2, 3, 4)),
+    4: ((4, 6, 8, 10), (2, 3, 4)),
+    5: ((2, 4, 6), (1, 2, 3)),
+    6: ((2, 4, 6), (1, 2, 2)),
+}
+_BY_SOS = {
+    1: ((4, 8, 12), (1, 2, 3)),
+    2: ((4, 6, 10, 14), (2, 3, 4)),
+    3: ((2, 4, 6, 8), (2, 3, 4)),
+    4: ((2, 4, 6), (1, 2, 3)),
+    5: ((2, 4), (1, 2, 2)),
+}
+
+
+def degrees(scene: Scene) -> list[int]:
+    table = _BY_SOS if scene.prover.prefers_sos else _BY_SUBDIVISION
+    ladder, rungs = table[min(scene.flow.n, max(table))]
+    if (wanted := scene.request.v1.degree) is not None:
+        return [degree for degree in ladder if degree < wanted] + [wanted]
+    return list(ladder[: int(scene.settings.by_effort(*rungs))])
+
+
+def axes_for(scene: Scene) -> list[Axis]:
+    return recast_axes(scene.flow, scene.domain) if scene.prover.prefers_sos else plain_axes(scene.domain)
+
+
+def gaps_for(scene: Scene) -> tuple[float, ...]:
+    """How far below the falsifier's level to try: a proof costs more the less room it has."""
+    if scene.prover.prefers_sos:
+        return (0.002, 0.01, 0.03, 0.1, 0.3, 0.6)[scene.flow.n > 2 :]
+    return (0.001, 0.004, 0.015, 0.04, 0.1, 0.3)[min(max(scene.flow.n - 2, 0), 3) :]
+
+
+def climb_ladder(scene: Scene, base: Draft, ground: Ground, measured: Samples | None = None) -> Iterator[Draft]:
+    n, settings, clock = scene.flow.n, scene.settings, scene.clock
+    by_sos = scene.prover.prefers_sos
+    margins = Margins(T("EPS", 0.02 if n <= 2 else 0.04), T("DELTA", 0.01 if n <= 2 else 0.03))
+    optimizer = Optimizer(ground, margins, measured)
+    axes, even_only = axes_for(scene), is_odd(scene.flow, scene.domain) and ground.favoured is None
+    ladder = degrees(scene)
+    is_stated = bool(scene.request.levels.keys() & {"gamma1", "gamma2"})
+    last: Draft | None = None
+    for degree in ladder:
+        basis = Basis(axes, degree, even_only)
+        if len(basis) > 5000:
+            raise TooLarge(f"V1 of degree {degree} would have {len(basis):,} terms")
+        count = int(settings.by_effort(0.6, 1, 1.5) * T("COUNT", 1) * (1500 * min(n, 4) + 10 * min(n, 6) * len(basis)))
+        clock.say(f"fitting V1 of degree {degree} ({len(basis)} terms)")
+        optimizer.train(basis, count, int(T("ROUNDS", settings.by_effort(4, 6, 10))))
+        final = degree == ladder[-1]
+        if not final and (is_stated or (scene.request.v1.degree and not by_sos)):
+            continue
+        clock.say(f"proving V1 of degree {degree}, which holds about {optimizer.share:.1%} of the samples")
+        # A tiny S2 leaves a sum of squares no margin, so the last function becomes a stage.
+        bases = [base] if last is None else [base, as_stage(base, last)][by_sos and n > 2 :]
+        for attempt, lean in enumerate(bases, 1):
+            try:
+                last = _prove(scene, lean, optimizer)
+            except NotProved as error:
+                if isinstance(error, TooLarge) or (final and attempt == len(bases)):
+                    raise
+                clock.say(f"  {error}")
+            else:
+                yield replace(last, notes=(*last.notes, f"V1 is an optimized fit of degree {degree}."))
+                break
+        enough = settings.by_effort(0.97, 0.996, 0.9995)
+        if last and not (is_stated or scene.request.v1.degree) and optimizer.share > enough:
+            return
+
+
+def _prove(scene: Scene, base: Draft, optimizer: Optimizer) -> Draft:
+    """Counterexamples well below the level go back to the fit, a few times; then the level gives."""
+    optimizer.ground = replace(optimizer.ground, hole=hole_of(scene, base))
+    for remaining in reversed(range(5)):
+        obstacle = obstacle_of(scene, base, optimizer.evaluate)
+        point = obstacle.point
+        if point is None or obstacle.level > 0.99 or not remaining:
+            assert optimizer.fit is not None
+            function = optimizer.fit.basis.polynomial(optimizer.fit.coefficients, scene.flow.system.states)
+            obstacle = replace(obstacle, floor=min(0, obstacle.floor) if obstacle.level < 0.1 else 0)
+            try:
+                slide = 0.02 + 10 * gaps_for(scene)[0] if remaining else 0.9
+                return prove_outer(scene, base, function, optimizer.evaluate, obstacle, gaps_for(scene), slide)
+            except Broken as error:
+                if not remaining:
+                    raise
+                point = error.point
+        assert point is not None
+        scene.clock.say(f"  a counterexample at V1 = {optimizer.evaluate(point[:, None])[0][0]:.3g} goes back to the fit")
+        optimizer.repair(point)
+    raise AssertionError("the last attempt returns or raises")

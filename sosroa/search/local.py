@@ -1,0 +1,193 @@
+"""S2 and the ball: the levels gamma3 and eta."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from sosroa.candidates.basis import recast_axes
+from sosroa.candidates.candidate import Sublevel, evaluator
+from sosroa.candidates.energy import damped_states, energy, strict_variant
+from sosroa.candidates.quadratic import Ellipsoid, best_ellipsoid, quadratic
+from sosroa.certificate.claims import Claim
+from sosroa.certificate.statement import Formula, Function, LaSalle, Local, Region, Statement
+from sosroa.errors import NotProved, Refuted
+from sosroa.exact.chebyshev import Box
+from sosroa.model.numeric import Array
+from sosroa.provers.falsifier import Trouble, escape, lowest_obstacle
+from sosroa.search.ball import prove_ball
+from sosroa.search.core import prove_core
+from sosroa.search.islands import cut_islands
+from sosroa.search.levels import Level, Proofs, highest, limit_note, stated, suspects_at
+from sosroa.search.scene import Scene, no_quadratic
+from sosroa.trajectories.converse import Cost, integrals, near
+from sosroa.trajectories.flow import ends_of, half_widths, short
+
+_GAPS = (1e-4, 5e-4, 3e-3, 0.02, 0.1, 0.3, 0.6, 0.9)
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A statement with proofs that the checker has yet to see, and notes for the summary."""
+
+    statement: Statement
+    proofs: Proofs
+    notes: tuple[str, ...]
+
+
+def classical(scene: Scene) -> tuple[Function, Box]:
+    """V2 as the problem asks for it, or the quadratic that starts the search for one."""
+    flow, choice, box = scene.flow, scene.request.v2, scene.local_box
+    if choice.method in ("expression", "energy"):
+        function = Formula(choice.expression) if choice.expression else energy(flow)
+        return function, cut_islands(evaluator(flow, function), box, scene.rng)
+    ellipsoid = best_ellipsoid(flow, box, scene.rng)
+    if ellipsoid is None:
+        raise no_quadratic(flow)
+    # A stated level needs a form that the user can predict: that of A^T P + P A = -I.
+    form = flow.cost_form(np.ones(flow.n)) if "gamma3" in scene.request.levels else ellipsoid.form
+    axes = recast_axes(flow, scene.domain) if scene.prover.prefers_sos else None
+    return quadratic(form, flow.system.states, axes), box
+
+
+def prove_local(scene: Scene, function: Function, box: Box) -> Draft:
+    flow, given = scene.flow, scene.request.levels.get("gamma3")
+    evaluate = evaluator(flow, function)
+    damped = damped_states(flow, function) if isinstance(function, Formula) and flow.is_hurwitz else []
+    strict = None
+    with scene.clock.stage("falsifier"):
+        if damped:
+            assert isinstance(function, Formula)
+            strict = strict_variant(function, damped, _up_to_rest(scene, function, box), scene.rng)
+        trouble = _trouble(scene, function, strict, box)
+        obstacle = lowest_obstacle(trouble, box, scene.rng)
+        if (tight := _ellipsoid_box(scene, function, given or 1.05 * obstacle.level, box)) != box:
+            box, trouble = tight, _trouble(scene, function, strict, tight)
+            seeds = None if obstacle.point is None else np.clip(obstacle.point[:, None], *ends_of(box))
+            obstacle = lowest_obstacle(trouble, box, scene.rng, seeds=seeds)
+    floor = float(evaluate(np.zeros((flow.n, 1)))[0][0])
+    obstacle = replace(obstacle, floor=floor)
+    if given is not None and given <= floor:
+        raise NotProved(f"gamma3 is not above V2 at the equilibrium, {floor:.8g}; raise it")
+    if given is None and not obstacle.level - floor > 1e-8 * _rise(scene, function, box, floor):
+        raise no_quadratic(flow) if not flow.is_hurwitz else _no_decrease()
+    span = float(given if given is not None else obstacle.level) - floor
+
+    def local(level: Fraction, core: Region | None) -> Local:
+        lasalle = strict and LaSalle(strict, level + short(span / 1000, digits=1))
+        return Local(Region(function, box, level), core, lasalle)
+
+    failure = _no_decrease()
+    rough = Sublevel(flow, Region(function, box, Fraction(floor + span)))
+    for core, core_proofs, gaps in _routes(scene, rough, strict is not None):
+        level = Level("gamma3", lambda value, core=core: scene.theory.gamma3(local(value, core)),  # type: ignore[misc]
+                      scene.theory.of(function).value, obstacle)  # fmt: skip
+        try:
+            if given is None:
+                value, proofs = highest(scene.prover, level, gaps)
+            else:
+                suspects = suspects_at(trouble, box, obstacle, float(given), scene.rng)
+                value = given
+                proofs = stated(scene.prover, flow, level, given, suspects,
+                                lambda claim, point: _refutes(scene, claim, point, strict))  # fmt: skip
+        except Refuted:
+            raise
+        except NotProved as error:
+            failure = error
+            continue
+        ball, ball_proofs = prove_ball(scene, Region(function, box, value))
+        request = scene.request
+        statement = Statement(request.name, request.system, scene.equilibrium, scene.domain,
+                              local(value, core), ball)  # fmt: skip
+        note = limit_note(flow, "gamma3", obstacle, box, given is not None)
+        return Draft(statement, core_proofs | proofs | ball_proofs, (*scene.notes, note))
+    raise failure
+
+
+def _routes(
+    scene: Scene, rough: Sublevel, lasalle: bool
+) -> Iterator[tuple[Region | None, Proofs, tuple[float, ...]]]:
+    """The ways to reach the equilibrium itself: one vanishing identity, or a small core."""
+    flow, mode = scene.flow, scene.prover.mode
+    gaps = _GAPS[0 if flow.n <= 3 else 2 :]
+    lyapunov = scene.theory.of(rough.region.function)
+    polynomial = not flow.recast.atoms_in([lyapunov.decrease, lyapunov.value])
+    if not flow.is_hurwitz:
+        yield None, {}, gaps
+        return
+    if not lasalle and (scene.prover.prefers_sos or (mode == "auto" and polynomial)):
+        yield None, {}, gaps[:4] if scene.prover.prefers_sos else gaps[:1]
+    with contextlib.suppress(NotProved):
+        yield *prove_core(scene, rough), gaps
+        return
+    if not lasalle:
+        yield None, {}, gaps
+
+
+def _trouble(scene: Scene, function: Function, strict: Formula | None, box: Box) -> Trouble:
+    flow = scene.flow
+    evaluate = evaluator(flow, function)
+    if strict is None:
+        return escape(flow, evaluate, box, None)
+    variant, plain = evaluator(flow, strict), escape(flow, evaluate, box, None)
+    stalls = escape(flow, lambda y: (evaluate(y)[0], variant(y)[1]), box, None)
+
+    def trouble(offsets: Array) -> tuple[Array, Array]:
+        # At a saddle W' only touches zero, and V2' is zero up to rounding on whole planes.
+        value, measure = stalls(offsets)
+        rising = plain(offsets)[1]
+        return value, np.maximum(measure + 1e-6, np.where(rising > 1e-7, rising, -np.inf))
+
+    return trouble
+
+
+def _up_to_rest(scene: Scene, function: Function, box: Box) -> Sublevel:
+    """An energy's set, to just under the first other equilibrium or outflowing face."""
+    flow, widths = scene.flow, half_widths(box)[:, None]
+    evaluate = evaluator(flow, function)
+    faces = escape(flow, lambda y: (evaluate(y)[0], np.full(y.shape[1], -np.inf)), box, None)
+
+    def trouble(offsets: Array) -> tuple[Array, Array]:
+        value, leaving = faces(offsets)
+        speed = np.linalg.norm(flow(offsets) / widths, axis=0)
+        distance = np.linalg.norm(offsets / widths, axis=0) + 1e-300
+        return value, np.maximum(leaving, 0.02 - speed / distance / np.abs(flow.eigenvalues).min())
+
+    obstacle = lowest_obstacle(trouble, box, scene.rng)
+    level = obstacle.level - 0.03 * (obstacle.level - obstacle.floor)
+    return Sublevel(flow, Region(function, box, Fraction(level)))
+
+
+def _ellipsoid_box(scene: Scene, function: Function, level: float | Fraction, box: Box) -> Box:
+    """For a quadratic form, the box shrunk about its ellipsoid, which scales the proofs well."""
+    form = scene.theory.of(function).form
+    if form is None or not level > 0:
+        return box
+    tight = Ellipsoid(np.array([[float(c) for c in row] for row in form.tolist()]), float(level)).box(1.02)
+    request = scene.request
+    if "gamma3" in request.levels and not (request.domain or request.v2.domain or scene.notes):
+        return tight  # the box is our own choice, and must not cut the user's set
+    return tuple((max(a, c), min(b, d)) for (a, b), (c, d) in zip(box, tight, strict=True))
+
+
+def _rise(scene: Scene, function: Function, box: Box, floor: float) -> float:
+    return float(np.abs(evaluator(scene.flow, function)(np.hstack(ends_of(box)))[0] - floor).max())
+
+
+def _refutes(scene: Scene, claim: Claim, point: Array, strict: Formula | None) -> bool:
+    """S2's box, its core and LaSalle's variant are our choices: there the point must also diverge."""
+    if claim.name.startswith("gamma3/decrease") and strict is None:
+        return True
+    if claim.name == "gamma3/core" or "defined" in claim.name:
+        return False
+    cost, home = Cost(half_widths(scene.domain)), near(scene.domain, 1e-3)
+    return bool(np.isinf(integrals(scene.flow, point[:, None], cost, scene.domain, home)[0]))
+
+
+def _no_decrease() -> NotProved:
+    return NotProved(
+        "[v2]: V2 does not decrease at points as near the equilibrium as one likes; "
+        "check its minimum and its signs, or leave it out"
+    )

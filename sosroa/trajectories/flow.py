@@ -1,0 +1,83 @@
+"""A system in floating point, in offsets from its equilibrium."""
+
+import math
+import warnings
+from fractions import Fraction
+
+import numpy as np
+import scipy.linalg
+
+from sosroa.certificate.claims import Theory
+from sosroa.exact.balls import enclose
+from sosroa.exact.chebyshev import Box
+from sosroa.exact.equilibrium import jacobian
+from sosroa.model.numeric import Array, vector_field
+
+
+class Flow:
+    """Call it on offsets y = x - x*, one column per point, to get their velocities."""
+
+    def __init__(self, theory: Theory) -> None:
+        self.theory = theory
+        self.recast = recast = theory.recast
+        self.system, self.n = recast.system, recast.n
+        self.centre = np.array([[float(recast.point[x])] for x in recast.symbols])
+        self._field = vector_field(self.system)
+        rows = jacobian(self.system)
+        self.jacobian = np.array([[float(enclose(e, recast.point)) for e in row] for row in rows])
+        self.jacobian[np.abs(self.jacobian) < 1e-45] = 0  # balls around an exact zero
+        # Units for the states in which the Jacobian's rows and columns are of like size.
+        balanced, (self.units, _) = scipy.linalg.matrix_balance(
+            self.jacobian, permute=False, separate=True
+        )
+        self.eigenvalues = np.linalg.eigvals(balanced)
+        self.speed = float(np.abs(self.eigenvalues).max()) or 1.0
+        self.decay = -float(self.eigenvalues.real.max())
+        self.is_hurwitz = self.decay > 1e-11 * self.speed
+
+    def __call__(self, offsets: Array) -> Array:
+        return self._field(offsets + self.centre)
+
+    @property
+    def pace(self) -> float:
+        """The slowest rate of convergence, or a stand-in where the linearisation has none."""
+        return self.decay if self.is_hurwitz else 0.1 * self.speed
+
+    def cost_form(self, weights: Array) -> Array:
+        """P with y^T P y = the integral of |y(t) / weights|^2 along the linearised flow.
+
+        A linearisation that does not decay is shifted until it does.
+        """
+        scaled = self.jacobian * weights / weights[:, None]
+        if not self.is_hurwitz:
+            scaled = scaled - self.pace * np.eye(self.n)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # an ill-conditioned form is only a poor candidate
+            form = scipy.linalg.solve_continuous_lyapunov(scaled.T, -np.eye(self.n))
+        return (form + form.T) / 2 / np.outer(weights, weights)
+
+    def named(self, offset: Array) -> dict[str, float]:
+        """One point, in the user's names and coordinates."""
+        return dict(zip(self.system.states, (offset + self.centre[:, 0]).tolist(), strict=True))
+
+
+def ends_of(box: Box) -> tuple[Array, Array]:
+    """The low and the high ends, as columns."""
+    low, high = np.array(box, float).T
+    return low[:, None], high[:, None]
+
+
+def half_widths(box: Box) -> Array:
+    return np.array([float(high - low) / 2 for low, high in box])
+
+
+def short(value: float, unit: float | None = None, digits: int = 4) -> Fraction:
+    """`value` rounded down to a decimal with `digits` digits on the scale of `unit`."""
+    unit = abs(value) if unit is None else unit
+    step = Fraction(10) ** (math.floor(math.log10(unit or 1)) + 1 - digits)
+    return math.floor(Fraction(value) / step) * step
+
+
+def box_of(low: Array, high: Array) -> Box:
+    """A box about the equilibrium with short decimal ends, just inside the given ones."""
+    return tuple((-short(-a), short(b)) for a, b in zip(low.flat, high.flat, strict=True))

@@ -1,0 +1,38 @@
+"""Points in and on a box, one column each."""
+
+import numpy as np
+
+from sosroa.exact.chebyshev import Box
+from sosroa.model.numeric import Array
+from sosroa.trajectories.flow import ends_of
+
+
+def even(box: Box, count: int, rng: np.random.Generator | None = None) -> Array:
+    """A Kronecker sequence, shifted at random: volumes converge faster than with random points."""
+    low, high = ends_of(box)
+    root = 2.0
+    for _ in range(60):  # the generalised golden ratio, r^(n+1) = r + 1
+        root = (1 + root) ** (1 / (len(box) + 1))
+    steps = root ** -np.arange(1.0, len(box) + 1)[:, None]
+    shift = 0.5 if rng is None else rng.random(steps.shape)
+    return low + (high - low) * ((shift + steps * np.arange(count)) % 1)
+
+
+def on_faces(box: Box, count: int, rng: np.random.Generator) -> Array:
+    low, high = ends_of(box)
+    points = rng.uniform(low, high, (len(box), count))
+    points[:, ::2] *= rng.random(points[:, ::2].shape[1])  # sets meet a face near its middle
+    axis = rng.integers(len(box), size=count)
+    points[axis, np.arange(count)] = np.where(rng.random(count) < 0.5, low[axis, 0], high[axis, 0])
+    return points
+
+
+def towards_origin(points: Array, rng: np.random.Generator, decades: float = 2) -> Array:
+    """The points pulled in by factors spread evenly on a logarithmic scale."""
+    return points * 10 ** (-decades * rng.random(points.shape[1]) ** 2)
+
+
+def everywhere(box: Box, count: int, rng: np.random.Generator) -> Array:
+    """The interior, the faces, and every scale near the equilibrium."""
+    near = towards_origin(even(box, count // 4, rng), rng, 3)
+    return np.hstack([even(box, count // 2, rng), on_faces(box, count // 4, rng), near])
