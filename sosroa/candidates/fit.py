@@ -8,7 +8,7 @@ a weakly damped system, and first-order methods crawl there.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import scipy.linalg
@@ -24,8 +24,9 @@ _CHUNK = 1024
 class Samples:
     points: Array
     velocities: Array  # scaled so that V' is of order 1 along them
+    eps: Array  # the decrease asked for, on that scale
     gain: Array  # the share of the converging volume that each point stands for
-    outside: Array  # must lie above the level, whatever V' is
+    lean: Array  # see `Fit.breaches`
     exempt: Array  # in the hole, where V need not decrease
 
     def __len__(self) -> int:
@@ -39,26 +40,17 @@ class Samples:
         return Samples(*[getattr(self, field.name)[..., chosen] for field in fields(self)])
 
 
-@dataclass(frozen=True)
-class Margins:
-    eps: float
-    delta: float
-
-    def breach(self, value: Array, rate: Array, outside: Array, exempt: Array) -> Array:
-        below = 1 + self.delta - value
-        return np.where(outside, below, np.where(exempt, -1, np.minimum(below, rate + self.eps)))
-
-
-# Given V and V' at the samples: the loss, and its slope and curvature in each of the two.
-_Terms = tuple[float, Array, Array, Array, Array]
+# Given V and V' at the samples: the loss, its slopes in V and in V', and its curvatures, each with
+# the lean of the direction in which it acts.
+_Terms = tuple[float, Array, Array, list[tuple[Array, Array]]]
 
 
 class Fit:
     """Coefficients in one basis, improved in place."""
 
-    def __init__(self, basis: Basis, coefficients: Array, margins: Margins, clock: Clock) -> None:
+    def __init__(self, basis: Basis, coefficients: Array, delta: float, clock: Clock) -> None:
         self.basis, self.coefficients = basis, coefficients
-        self.margins, self.clock = margins, clock
+        self.delta, self.clock = delta, clock
         self._damping = 1e-3
         # V and its gradient are held at zero at the equilibrium, which sets the scale of the margins.
         n = len(basis.axes)
@@ -68,15 +60,31 @@ class Fit:
 
     def use(self, samples: Samples) -> None:
         self.samples = samples
+        self._chunks = self.basis.products.chunks(len(samples))
         self._halves = [
-            self.basis.halves(samples.points[:, i : i + _CHUNK], samples.velocities[:, i : i + _CHUNK])
-            for i in range(0, len(samples), _CHUNK)
+            self.basis.halves(samples.points[:, chunk], samples.velocities[:, chunk])
+            for chunk in self._chunks
         ]
 
     def values(self, coefficients: Array) -> Array:
         """V and V' at the samples."""
         matrix = self.basis.products.matrix(coefficients)
         return np.hstack([halves.combine(matrix) for halves in self._halves])
+
+    def breaches(self, value: Array, rate: Array) -> tuple[Array, Array]:
+        """(1 - lean) (V' + eps) + lean (1 + delta - V), and the lean.
+
+        A lean of 1 asks for V above the level and 0 for decrease. Where it is nan, the lesser serves.
+        """
+        samples = self.samples
+        below, rising = 1 + self.delta - value, np.where(samples.exempt, -1, rate + samples.eps)
+        lean = np.where(np.isnan(samples.lean), below < rising, samples.lean)
+        return rising + lean * (below - rising), lean
+
+    def slippage(self) -> float:
+        """The largest share of its margin that a sample has lost."""
+        breach, lean = self.breaches(*self.values(self.coefficients))
+        return float((breach / (self.samples.eps + lean * (self.delta - self.samples.eps))).max())
 
     def regress(self, targets: Array) -> None:
         """Least squares on a converse function; a target of inf only asks for V above the level."""
@@ -85,25 +93,36 @@ class Fit:
 
         def terms(value: Array, _: Array) -> _Terms:
             weight = (known | (beyond & (value < goal))) / known.sum()
-            return float(weight @ (value - goal) ** 2), 2 * weight * (value - goal), 2 * weight, zero, zero
+            miss = value - goal
+            return float(weight @ miss**2), 2 * weight * miss, zero, [(2 * weight, zero + 1)]
 
         self._descend(terms, 6)
 
-    def improve(self, width: float, weight: float, steps: int) -> None:
-        samples, margins = self.samples, self.margins
+    def improve(self, width: float, give: float, steps: int) -> None:
+        """About one point per coefficient bears the count's pull, and yields to it by about `give`."""
+        samples, weight = self.samples, 1 / (give * len(self.basis))
+        # Inside, a steeper descent costs little, and covers the gaps between the samples.
+        inside = np.clip(1 - self.values(self.coefficients)[0], 0, 0.3)
+        inside *= np.isnan(samples.lean) & ~samples.exempt
+        ample = 10 * samples.eps
+        urge = 0.05 * inside / (inside.sum() or 1) / ample**2
 
         def terms(value: Array, rate: Array) -> _Terms:
             u = (value - 1) / width
             root = 1 / np.sqrt(1 + u * u)  # step(u) = u / sqrt(1 + u^2) / 2, whose tails pull too
             pull = samples.gain * (root * root * root) / (2 * width)
-            breach = margins.breach(value, rate, samples.outside, samples.exempt)
+            breach, lean = self.breaches(value, rate)
             force = 2 * weight * np.maximum(breach, 0)
             # Points about to be in breach stiffen the step too, or it would stall on each in turn.
-            stiffness = 2 * weight * np.clip(1 + breach / (0.5 * margins.delta), 0, 1) ** 3
-            by_rate = breach < 1 + margins.delta - value
-            loss = float(samples.gain @ (u * root) + force @ breach) / 2
-            curvature = pull * root / width + stiffness * ~by_rate
-            return loss, pull - force * ~by_rate, curvature, force * by_rate, stiffness * by_rate
+            near = np.clip(1 + breach / give, 0, 1)
+            lag = np.maximum(rate + ample, 0)
+            loss = float(samples.gain @ (u * root) + force @ breach) / 2 + float(urge @ lag**2)
+            curvatures = [
+                (pull * root / width, np.ones(len(lean))),
+                (2 * weight * near * near * near, lean),
+                (2 * urge * (lag > 0), np.zeros(len(lean))),
+            ]
+            return loss, pull - force * lean, force * (1 - lean) + 2 * urge * lag, curvatures
 
         self._descend(terms, steps)
 
@@ -114,8 +133,8 @@ class Fit:
         for _ in range(steps):
             self.clock.tick(f"fitting V1 at degree {self.basis.degree}")
             c = self.coefficients
-            gradient = self._gradient(parts[0], parts[2]) + 2 * ridge * c
-            hessian = self._hessian(parts[1], False) + self._hessian(parts[3], True)
+            gradient = self._gradient(*parts[:2]) + 2 * ridge * c
+            hessian = sum(self._hessian(*curvature) for curvature in parts[2])
             hessian[np.diag_indices_from(hessian)] += 2 * ridge + self._damping
             solved = np.linalg.solve(hessian, np.column_stack([-gradient, self._pins]))
             step, along_pins = solved[:, 0], solved[:, 1:]
@@ -132,16 +151,15 @@ class Fit:
             self._damping = float(np.clip(self._damping, 1e-7, 1e4))
 
     def _gradient(self, by_value: Array, by_rate: Array) -> Array:
-        products, total = self.basis.products, 0
-        for i, halves in enumerate(self._halves):
-            total = total + (halves.right * by_value[i * _CHUNK : (i + 1) * _CHUNK]) @ halves.left.T
-        rows = np.flatnonzero(by_rate)
-        gradient = np.asarray(total)[products.column, products.row]
-        for chunk in np.split(rows, range(_CHUNK, len(rows), _CHUNK)) if len(rows) else []:
-            gradient = gradient + self._design(chunk, True) @ by_rate[chunk]
-        return gradient
+        products = self.basis.products
+        total = np.zeros((len(products.right), len(products.left)))
+        for chunk, halves in zip(self._chunks, self._halves, strict=True):
+            value, rate = by_value[chunk], by_rate[chunk]
+            total += (halves.right * value + halves.right_rate * rate) @ halves.left.T
+            total += (halves.right * rate) @ halves.left_rate.T
+        return total[products.column, products.row]
 
-    def _hessian(self, weights: Array, of_rates: bool) -> Array:
+    def _hessian(self, weights: Array, lean: Array) -> Array:
         """The sum of weight * row row^T, from the heavy rows and an even draw of the light ones."""
         size = len(self.basis)
         hessian, most = np.zeros((size, size)), 6 * size + 300
@@ -152,11 +170,16 @@ class Fit:
             counts = np.floor(np.cumsum(np.minimum(weights / cut, 1)))
             weights = np.where(np.diff(counts, prepend=0) > 0, np.maximum(weights, cut), 0)
         rows = np.flatnonzero(weights)
-        for chunk in np.split(rows, range(_CHUNK, len(rows), _CHUNK)) if len(rows) else []:
-            design = self._design(chunk, of_rates) * np.sqrt(weights[chunk])
+        for start in range(0, len(rows), _CHUNK):
+            chunk = rows[start : start + _CHUNK]
+            design = self._design(chunk, lean[chunk]) * np.sqrt(weights[chunk])
             hessian += design @ design.T
         return hessian
 
-    def _design(self, rows: Array, of_rates: bool) -> Array:
-        halves = self.basis.halves(self.samples.points[:, rows], self.samples.velocities[:, rows])
-        return halves.rates() if of_rates else halves.values()
+    def _design(self, rows: Array, lean: Array) -> Array:
+        """Up to its sign, the gradient of each row's breach in the coefficients."""
+        velocities = self.samples.velocities[:, rows] * (1 - lean)
+        halves = self.basis.halves(self.samples.points[:, rows], velocities)
+        if (lean == 1).all():
+            return halves.values()
+        return replace(halves, left_rate=halves.left_rate - lean * halves.left).rates()

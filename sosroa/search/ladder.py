@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from sosroa.candidates.basis import Axis, Basis, is_odd, plain_axes, recast_axes
-from sosroa.candidates.fit import Margins, Samples
-from sosroa.candidates.optimized import T, Ground, Optimizer
+from sosroa.candidates.fit import Samples
+from sosroa.candidates.ground import Ground, Margins
+from sosroa.candidates.optimized import Optimizer
 from sosroa.errors import NotProved
 from sosroa.provers.sos import TooLarge
 from sosroa.provers.subdivision import Broken
@@ -50,11 +51,18 @@ def gaps_for(scene: Scene) -> tuple[float, ...]:
     return (0.001, 0.004, 0.015, 0.04, 0.1, 0.3)[min(max(scene.flow.n - 2, 0), 3) :]
 
 
+def margins_for(scene: Scene) -> Margins:
+    """Thin margins give larger regions and dearer proofs, the more so with many states."""
+    n = scene.flow.n
+    if n <= 2:
+        return Margins(0.015, 0.003, 0.015) if scene.settings.effort == "high" else Margins(0.03, 0.006, 0.03)
+    return Margins(0.08, 0.03, 0.04) if n <= 4 else Margins(0.2, 0.06, 0.06)
+
+
 def climb_ladder(scene: Scene, base: Draft, ground: Ground, measured: Samples | None = None) -> Iterator[Draft]:
     n, settings, clock = scene.flow.n, scene.settings, scene.clock
     by_sos = scene.prover.prefers_sos
-    margins = Margins(T("EPS", 0.02 if n <= 2 else 0.04), T("DELTA", 0.01 if n <= 2 else 0.03))
-    optimizer = Optimizer(ground, margins, measured)
+    optimizer = Optimizer(ground, measured)
     axes, even_only = axes_for(scene), is_odd(scene.flow, scene.domain) and ground.favoured is None
     ladder = degrees(scene)
     is_stated = bool(scene.request.levels.keys() & {"gamma1", "gamma2"})
@@ -63,9 +71,9 @@ def climb_ladder(scene: Scene, base: Draft, ground: Ground, measured: Samples | 
         basis = Basis(axes, degree, even_only)
         if len(basis) > 5000:
             raise TooLarge(f"V1 of degree {degree} would have {len(basis):,} terms")
-        count = int(settings.by_effort(0.6, 1, 1.5) * T("COUNT", 1) * (1500 * min(n, 4) + 10 * min(n, 6) * len(basis)))
+        count = int(settings.by_effort(0.6, 1, 1.5) * (1500 * min(n, 4) + 10 * min(n, 6) * len(basis)))
         clock.say(f"fitting V1 of degree {degree} ({len(basis)} terms)")
-        optimizer.train(basis, count, int(T("ROUNDS", settings.by_effort(4, 6, 10))))
+        optimizer.train(basis, count, int(settings.by_effort(0.7, 1, 1.6) * (6 if n <= 2 else 10)))
         final = degree == ladder[-1]
         if not final and (is_stated or (scene.request.v1.degree and not by_sos)):
             continue
@@ -94,7 +102,6 @@ def _prove(scene: Scene, base: Draft, optimizer: Optimizer) -> Draft:
         obstacle = obstacle_of(scene, base, optimizer.evaluate)
         point = obstacle.point
         if point is None or obstacle.level > 0.99 or not remaining:
-            assert optimizer.fit is not None
             function = optimizer.fit.basis.polynomial(optimizer.fit.coefficients, scene.flow.system.states)
             obstacle = replace(obstacle, floor=min(0, obstacle.floor) if obstacle.level < 0.1 else 0)
             try:

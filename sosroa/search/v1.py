@@ -7,10 +7,10 @@ import numpy as np
 
 from sosroa.candidates import bernstein
 from sosroa.candidates.candidate import evaluator
-from sosroa.candidates.optimized import Ground
+from sosroa.candidates.ground import Ground
 from sosroa.certificate.statement import Formula, Function
 from sosroa.model.numeric import Array
-from sosroa.search.ladder import climb_ladder, gaps_for
+from sosroa.search.ladder import climb_ladder, gaps_for, margins_for
 from sosroa.search.local import Draft
 from sosroa.search.outer import hole_of, obstacle_of, prove_outer
 from sosroa.search.scene import Scene
@@ -34,7 +34,7 @@ def drafts_with_v1(scene: Scene, base: Draft, favoured: Array | None) -> Iterato
         yield _joined(scene, base, *_bernstein(scene, base))
     elif choice.method == "optimized":
         hole = hole_of(scene, base)
-        ground = Ground(scene.flow, scene.domain, hole, cost_of(scene), choice.rate, scene.rng, scene.clock, favoured)
+        ground = Ground(scene.flow, scene.domain, hole, cost_of(scene), choice.rate, margins_for(scene), scene.rng, scene.clock, favoured)
         yield from climb_ladder(scene, base, ground)
 
 

@@ -1,0 +1,83 @@
+"""Finding where a fitted V1 breaks its conditions, and turning those places into samples."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sosroa.candidates.fit import Fit, Samples
+from sosroa.candidates.ground import INWARD, Ground
+from sosroa.model.numeric import Array
+from sosroa.provers.falsifier import best_of, climb, nearness, outflow
+from sosroa.trajectories.flow import ends_of, half_widths
+from sosroa.trajectories.sampling import everywhere
+from sosroa.trajectories.simulate import Pointwise
+
+
+class Hunt:
+    """One look at the present coefficients of a fit."""
+
+    def __init__(self, ground: Ground, fit: Fit) -> None:
+        self.ground, self.fit = ground, fit
+        self.evaluate = fit.basis.evaluator(fit.coefficients, ground.flow)
+        self.chains = 3 * len(fit.basis) // 2 + 50
+
+    def loss_of_margin(self, points: Array) -> Array:
+        """At most 0 where a point has its whole margin, and 1 or more where the claim fails."""
+        ground, margins = self.ground, self.ground.margins
+        value, rate = self.evaluate(points)
+        rising = 1 + rate / (margins.eps * ground.flow.pace * nearness(ground.box, points))
+        rising = np.minimum(rising, 20 * (ground.hole.height(points) - 0.8))
+        leaving = 1 + outflow(ground.box, points, ground.flow(points)) / (INWARD * ground.flow.pace)
+        return np.minimum(np.maximum(rising, leaving), 1 + (1 - value) / margins.delta)
+
+    def worst(self, known: Array, seeds: Array) -> tuple[Array, Array]:
+        """Local maxima of the loss of margin, climbed from fresh points, `known` ones and `seeds`."""
+        ground, rng, chains = self.ground, self.ground.rng, self.chains
+        pool = np.hstack([everywhere(ground.box, 30 * chains, rng), known])
+        scores = np.nan_to_num(self.loss_of_margin(pool), nan=-np.inf)
+        # The best of small groups, since the best overall would all climb one hill.
+        groups = rng.permutation(len(scores))[: len(scores) // chains * chains].reshape(chains, -1)
+        best = groups[np.arange(chains), scores[groups].argmax(axis=1)]
+        starts = np.hstack([pool[:, best], pool[:, best_of(scores, chains // 4)], seeds])
+        return climb(self.loss_of_margin, starts, ends_of(ground.box), rng, 6 + 4 * ground.flow.n, 0.03)
+
+    def on_rim(self, points: Array) -> Array:
+        """Those of `points` near the level 1 + delta, moved onto it."""
+        delta = self.ground.margins.delta
+        points = points[:, np.abs(self.evaluate(points)[0] - 1) < 0.3][:, : 20 * self.chains]
+        for _ in range(3):
+            moved = points + (1 + delta - self.evaluate(points)[0]) * self._uphill(points)
+            points = np.clip(moved, *ends_of(self.ground.box))
+        return points[:, np.abs(self.evaluate(points)[0] - 1 - delta) < delta]
+
+    def leaning(self, points: Array) -> Samples:
+        """Samples that ask for V' + eps + m (1 + delta - V) <= 0, with m = dV'/dV across the rim.
+
+        That is the condition on the rim, to first order, wherever the rim moves. Left to choose
+        between V and V', a sample would be satisfied by pushing the rim in, only for the next
+        sample to fail there, and the set would be peeled away layer by layer.
+        """
+        ground, samples = self.ground, self.ground.samples(points)
+        unit, step = ground.rate_unit(points, ground.flow(points)), 1e-5
+        value, rate = self.evaluate(points)
+        slope = (self.evaluate(points + step * self._uphill(points))[1] - rate) / (step * unit)
+        multiplier = np.clip(np.nan_to_num(slope), 0, 1e6)
+        lean = np.fmax(samples.lean, multiplier / (1 + multiplier))
+        breach = (1 - lean) * (rate / unit + samples.eps) + lean * (1 + ground.margins.delta - value)
+        is_linear = (breach < 0.005) & (value > 0.8) & (lean > 0)
+        return replace(samples, lean=np.where(is_linear, lean, samples.lean))
+
+    def _uphill(self, points: Array) -> Array:
+        """The shortest step within a point's faces that raises V by 1, to first order."""
+        basis, box = self.fit.basis, self.ground.box
+        (low, high), widths = ends_of(box), half_widths(box)
+        gradient = np.array([
+            basis.evaluator(self.fit.coefficients, _constant(step))(points)[1]
+            for step in np.diag(widths)
+        ])  # fmt: skip
+        gradient *= (low < points) & (points < high)
+        return gradient / ((gradient**2).sum(axis=0) + 1e-12) * widths[:, None]
+
+
+def _constant(velocity: Array) -> Pointwise:
+    return lambda points: np.broadcast_to(velocity[:, None], points.shape)
