@@ -1,1 +1,64 @@
-"""Proved regions of attraction of nonlinear ODEs."""
+"""Proved regions of attraction of nonlinear ODEs, with certificates checked without a solver."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from sosroa.errors import CertificateRejected, InputError, NotProved, Refuted, SosroaError
+
+if TYPE_CHECKING:
+    from sosroa import power, stages
+    from sosroa.batch import certify_many
+    from sosroa.certificate.certificate import Certificate, load_certificate
+    from sosroa.clearing import clearing_time
+    from sosroa.model.problem import Problem, load_problem
+    from sosroa.model.system import System
+    from sosroa.pipeline import certify
+    from sosroa.tracing import from_control, from_function
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Certificate",
+    "CertificateRejected",
+    "InputError",
+    "NotProved",
+    "Problem",
+    "Refuted",
+    "SosroaError",
+    "System",
+    "certify",
+    "certify_many",
+    "clearing_time",
+    "from_control",
+    "from_function",
+    "load_certificate",
+    "load_problem",
+    "power",
+    "stages",
+]
+
+# Loaded on first use, so that checking a certificate imports no search and --help is instant.
+_HOMES = {
+    "Certificate": "certificate.certificate",
+    "load_certificate": "certificate.certificate",
+    "Problem": "model.problem",
+    "load_problem": "model.problem",
+    "System": "model.system",
+    "certify": "pipeline",
+    "certify_many": "batch",
+    "clearing_time": "clearing",
+    "from_control": "tracing",
+    "from_function": "tracing",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"sosroa.{_HOMES[name]}"), name)
+    if name in __all__:
+        return importlib.import_module(f"sosroa.{name}")
+    raise AttributeError(f"module 'sosroa' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

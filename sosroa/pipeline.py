@@ -1,35 +1,106 @@
 """From a problem to the best certificate that the checker has accepted."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
-from sosroa.certificate.certificate import Certificate
+from threadpoolctl import threadpool_limits
+
+from sosroa.certificate.certificate import Certificate, with_notes
 from sosroa.certificate.writer import to_json
 from sosroa.clock import Clock, OutOfTime
-from sosroa.errors import CertificateRejected, NotProved
+from sosroa.errors import CertificateRejected, InputError, NotProved, Refuted
 from sosroa.exact.balls import precision
+from sosroa.files import FilePath
 from sosroa.model.numeric import Array
-from sosroa.model.problem import Request
-from sosroa.search.local import Draft, classical, prove_local
+from sosroa.model.problem import Problem, Request, request_of
+from sosroa.model.system import System
+from sosroa.search.data import Evidence
+from sosroa.search.local import Draft
+from sosroa.search.outer import hole_of
 from sosroa.search.scene import Scene, set_scene
 from sosroa.search.settings import Settings
-from sosroa.search.v1 import drafts_with_v1
+from sosroa.search.v1 import cost_of, drafts_with_v1
+from sosroa.search.v2 import draft_with_v2
+from sosroa.trajectories.records import records_of
 
 
-def run(request: Request, settings: Settings, clock: Clock, favoured: Array | None = None) -> Certificate:
-    with precision():
-        with clock.unlimited():
-            scene = set_scene(request, settings, clock)
-            clock.say("proving gamma3 and eta")
-            base = prove_local(scene, *classical(scene))
-        best = _checked(base, clock)
-        for draft in drafts_with_v1(scene, base, favoured):
-            certificate = _checked(draft, clock)
-            clock.say(f"checked: volume about {certificate.volume():.5g}")
-            if certificate.volume() >= best.volume():
-                best = certificate
-        return best
+def certify(
+    problem: System | Problem | FilePath,
+    *,
+    prover: str = "auto",
+    solver: str | None = None,
+    effort: str = "normal",
+    time_limit: float | None = None,
+    seed: int = 0,
+    data: Any = None,
+    fill: bool = False,
+    progress: bool = False,
+) -> Certificate:
+    """Prove a region of attraction of a system, a problem, or the problem file at a path.
+
+    `prover` is "auto", "sos" or "subdivision", `solver` any cvxpy SDP solver, and `effort` "low",
+    "normal" or "high". After `time_limit` seconds, or on Ctrl-C, the best certificate so far is
+    returned. `data` holds measured records (CSV paths or (times, states) pairs) to fit V1 to, and
+    `fill` lets simulation fill their gaps. `progress` prints to standard error.
+
+    Raises InputError on bad input, Refuted if a stated level is false, and else NotProved.
+    """
+    settings = Settings(prover, solver, effort, time_limit, seed, fill, progress)
+    return run(request_of(problem), settings, data)
 
 
-def _checked(draft: Draft, clock: Clock) -> Certificate:
+@dataclass(frozen=True)
+class Aim:
+    """What makes one certificate better than another, and the points that the fit should favour."""
+
+    score: Callable[[Certificate], Any] = Certificate.volume
+    favoured: Callable[[Scene], Array | None] = lambda scene: None
+
+
+def run(
+    request: Request, settings: Settings, data: Any = None, aim: Aim | None = None, clock: Clock | None = None
+) -> Certificate:
+    clock, aim = clock or Clock(settings.time_limit, settings.progress), aim or Aim()
+    records = None if data is None else records_of(data, request.system.states, request.data)
+    if records and request.v1.method not in ("optimized", "bernstein"):
+        raise InputError('data: this problem fits no V1; set [v1] method to "optimized" or "bernstein"')
+    # With few states the matrices are small, and a second thread costs more than it gives.
+    with precision(), threadpool_limits(1 if len(request.system.states) <= 2 else None):
+        try:
+            with clock.unlimited():
+                scene = set_scene(request, settings, clock)
+            base = draft_with_v2(scene)
+            alone = checked(base, clock)
+        except CertificateRejected as error:
+            raise NotProved(f"the checker did not accept the proof: {error}") from None
+        evidence = Evidence(scene, records, hole_of(scene, base), cost_of(scene)) if records else None
+        best, draft, notes = alone, base, []
+        try:
+            for candidate in drafts_with_v1(scene, base, evidence, aim.favoured(scene)):
+                certificate = checked(candidate, clock)
+                clock.say(f"checked: the volume is about {certificate.volume():.5g}")
+                if best is alone or aim.score(certificate) > aim.score(best):
+                    best, draft = certificate, candidate
+        except (OutOfTime, KeyboardInterrupt, NotProved, CertificateRejected) as error:
+            reason = _reason(error)
+            if best is alone and request.levels.keys() & {"gamma1", "gamma2"}:
+                if isinstance(error, Refuted | KeyboardInterrupt):
+                    raise
+                raise NotProved(reason) from None
+            kept = "V2 alone" if best is alone else "the best certificate checked before that"
+            notes.append(f"The search for V1 ended early: {reason}. This is {kept}.")
+        if evidence:
+            notes += evidence.notes(draft.statement)
+        return with_notes(best, notes)
+
+
+def checked(draft: Draft, clock: Clock) -> Certificate:
     with clock.stage("check"):
         return Certificate(to_json(draft.statement, draft.proofs, draft.notes))
+
+
+def _reason(error: BaseException) -> str:
+    if isinstance(error, OutOfTime):
+        return "the time limit was reached"
+    return "it was interrupted" if isinstance(error, KeyboardInterrupt) else str(error)

@@ -35,6 +35,7 @@ class Ground:
     rng: np.random.Generator
     clock: Clock
     favoured: Array | None = None  # points that together matter as much as all the volume
+    measured: tuple[Array, Array] | None = None  # recorded points, and their converse integrals
 
     def rate_unit(self, points: Array, velocities: Array) -> Array:
         """What V' changes by when V changes by 1: several times the speed, in half-widths.
@@ -46,11 +47,9 @@ class Ground:
         speed = np.linalg.norm(velocities / half_widths(self.box)[:, None], axis=0)
         return 8 * (speed + least * distance / 4) * distance
 
-    def samples(
-        self, points: Array, gain: Array | float = 0.0, lost: Array | bool = False, velocities: Array | None = None
-    ) -> Samples:
-        """`lost` points must lie above the level. The velocities are the model's unless given."""
-        velocities = self.flow(points) if velocities is None else velocities
+    def samples(self, points: Array, gain: Array | float = 0.0, lost: Array | bool = False) -> Samples:
+        """`lost` points must lie above the level."""
+        velocities = self.flow(points)
         unit, count = self.rate_unit(points, velocities), points.shape[1]
         eps = self.margins.eps * self.flow.pace * nearness(self.box, points) / unit
         # Inside S2 decrease is asked for where it can be had, so that V1 is least at x*.

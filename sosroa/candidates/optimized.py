@@ -4,7 +4,7 @@ import numpy as np
 
 from sosroa.candidates.basis import Basis
 from sosroa.candidates.candidate import Evaluator
-from sosroa.candidates.fit import Fit, Samples
+from sosroa.candidates.fit import Fit
 from sosroa.candidates.ground import Ground
 from sosroa.candidates.hunt import Hunt
 from sosroa.errors import NotProved
@@ -18,8 +18,8 @@ class Optimizer:
 
     fit: Fit
 
-    def __init__(self, ground: Ground, measured: Samples | None = None) -> None:
-        self.ground, self.measured = ground, measured
+    def __init__(self, ground: Ground) -> None:
+        self.ground = ground
         self._is_new = True
         self._found = ground.samples(np.zeros((ground.flow.n, 0)))
 
@@ -27,11 +27,10 @@ class Optimizer:
     def evaluate(self) -> Evaluator:
         return self.fit.basis.evaluator(self.fit.coefficients, self.ground.flow)
 
-    @property
-    def share(self) -> float:
+    def share(self, level: float = 1) -> float:
         """An estimate of the share of the converging volume that lies below the level."""
         gain = self._base.gain
-        return float(gain @ (self.evaluate(self._base.points)[0] <= 1) / gain.sum())
+        return float(gain @ (self.evaluate(self._base.points)[0] <= level) / gain.sum())
 
     def train(self, basis: Basis, count: int, rounds: int) -> None:
         """Fit in `basis` on about `count` simulated points, starting from the last fit."""
@@ -42,8 +41,7 @@ class Optimizer:
         with ground.clock.stage("fit"):
             self.fit.use(self._base + self._found)
             if is_new:
-                unknown = np.full(len(self.fit.samples) - len(integral), np.nan)
-                self.fit.regress(np.append(ground.targets(integral), unknown))
+                self.fit.regress(ground.targets(integral))
         # From a soft penalty and a wide step, which let the shape change, to stiff and narrow.
         widths = np.geomspace(0.15, ground.margins.width, rounds)
         for width, give in zip(widths, np.geomspace(0.5 if is_new else 0.03, self._give, rounds), strict=True):
@@ -91,10 +89,13 @@ class Optimizer:
         self._base = ground.samples(np.hstack(parts), np.concatenate(gains), np.isinf(integral))
         if not self._base.gain.any():
             raise NotProved("no simulated point converges; give a smaller [domain]")
+        if ground.measured is not None:
+            points, known = ground.measured
+            chosen = rng.permutation(len(known))[: count // 2]
+            self._base += ground.samples(points[:, chosen], lost=np.isinf(known[chosen]))
+            integral = np.append(integral, known[chosen])
         self._base += ground.samples(on_faces(ground.box, count // 8, rng))
-        if self.measured is not None:
-            self._base += self.measured
-        return integral
+        return np.append(integral, np.full(count // 8, np.nan))
 
     def _nested(self, count: int) -> tuple[Array, Array]:
         """Points in nested boxes, so that a small region is seen too, and the volume of each."""

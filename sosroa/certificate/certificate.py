@@ -1,7 +1,7 @@
 """A certificate that the checker has accepted."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,9 +13,10 @@ from sosroa import limits
 from sosroa.certificate.checker import check
 from sosroa.certificate.claims import Theory
 from sosroa.certificate.membership import Membership
-from sosroa.certificate.proofs import Linearisation, Proof, Split, Subdivision
+from sosroa.certificate.proofs import kinds_in
 from sosroa.certificate.reader import Reader, parse_json
 from sosroa.certificate.statement import Statement
+from sosroa.certificate.writer import replace_notes
 from sosroa.errors import CertificateRejected, InputError, plain
 from sosroa.exact.balls import precision
 from sosroa.files import FilePath, label, read_text, write_atomically
@@ -48,7 +49,7 @@ class Certificate:
         notes = root.optional("notes", lambda node: [item.text() for item in node.items(1000)])
         self._notes = tuple(plain(note, 500) for note in notes or [])
         self._theory = check(self._statement, proofs)
-        self._kinds = {name: set(_kinds(proof)) for name, proof in proofs.items()}
+        self._kinds = {name: set(kinds_in(proof)) for name, proof in proofs.items()}
         self._text = text
 
     @property
@@ -182,16 +183,15 @@ def contents(certificate: Certificate) -> Contents:
     return Contents(c._statement, c._theory, c._kinds, c._notes, c._text)
 
 
+def with_notes(certificate: Certificate, more: Sequence[str]) -> Certificate:
+    """A copy with more notes. They are no part of the statement, so nothing needs checking anew."""
+    copy = object.__new__(Certificate)
+    copy.__dict__ |= certificate.__dict__
+    copy._notes = (*certificate._notes, *(plain(note, 500) for note in more))
+    copy._text = replace_notes(certificate._text, copy._notes)
+    return copy
+
+
 def local_volume(certificate: Certificate) -> float:
     """An estimate of the volume of S2 alone."""
     return certificate._volumes[0]
-
-
-def _kinds(proof: Proof) -> Iterator[str]:
-    if isinstance(proof, Split):
-        for half in proof.halves:
-            yield from _kinds(half)
-    elif isinstance(proof, Linearisation):
-        yield "linearisation"
-    else:
-        yield "subdivision" if isinstance(proof, Subdivision) else "sos"

@@ -1,5 +1,6 @@
 """The kinds of proof of one claim, as data."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -53,3 +54,13 @@ class Split:
 
 
 Proof = SumOfSquares | Subdivision | Linearisation | Split
+
+
+def kinds_in(proof: Proof) -> Iterator[str]:
+    if isinstance(proof, Split):
+        for half in proof.halves:
+            yield from kinds_in(half)
+    elif isinstance(proof, Linearisation):
+        yield "linearisation"
+    else:
+        yield "subdivision" if isinstance(proof, Subdivision) else "sos"

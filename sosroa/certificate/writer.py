@@ -76,6 +76,12 @@ def to_json(statement: Statement, proofs: Mapping[str, Proof], notes: Sequence[s
     return "\n".join(["{", *lines, ' "proofs": [', ",\n".join(entries), " ]", "}", ""])
 
 
+def replace_notes(text: str, notes: Sequence[str]) -> str:
+    """For text from `to_json`, in which the notes have a line to themselves."""
+    head, _, rest = text.partition('\n "notes": ')
+    return f'{head}\n "notes": {_compact(notes)},\n' + rest.partition("\n")[2]
+
+
 def _compact(value: Any) -> str:
     return json.dumps(value, separators=(",", ":"), ensure_ascii=False)
 

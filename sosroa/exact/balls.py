@@ -1,6 +1,7 @@
 """Ball arithmetic: enclosures of the values of sympy expressions."""
 
 import math
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
@@ -41,14 +42,24 @@ FUNCTIONS = {
 }
 
 
+_lock = threading.Lock()
+_saved: list[int] = []  # the precision that each open `precision` found
+
+
 @contextmanager
 def precision() -> Iterator[None]:
-    """Work at BITS bits. Flint's precision is global; a lower one only widens the balls."""
-    before, ctx.prec = ctx.prec, BITS
+    """Work at BITS bits. Flint's precision is global, so only the last thread out restores it.
+
+    A lower precision could only widen the balls.
+    """
+    with _lock:
+        _saved.append(ctx.prec)
+        ctx.prec = BITS
     try:
         yield
     finally:
-        ctx.prec = before
+        with _lock:
+            ctx.prec = _saved.pop()
 
 
 def rational(value: Fraction | int | float) -> Number:

@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -135,6 +135,11 @@ def request_of(problem: Problem | System | FilePath) -> Request:
         f"a {type(problem).__name__} is not a problem; "
         "pass a sosroa.System, a sosroa.Problem or the path of a problem file"
     )
+
+
+def with_v1(request: Request, table: Table) -> Request:
+    """The request with another [v1] table."""
+    return replace(request, v1=_Reader(request.system).choice(table, "v1"))
 
 
 def load_problem(path: FilePath) -> Problem:

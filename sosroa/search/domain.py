@@ -1,6 +1,5 @@
 """The box D: the user's, completed by simulation, and kept clear of the field's singularities."""
 
-import math
 from fractions import Fraction
 
 import numpy as np
@@ -57,7 +56,8 @@ def choose_domain(
 ) -> Box:
     """Widen each free side while converging points reach it and still fill enough of the box."""
     n = flow.n
-    limit = np.tile(_angle_limits(flow), (2, 1))
+    # An angle's region repeats with every turn, so a little over half a turn each way will do.
+    limit = np.tile([0.65 * flow.periods.get(i, np.inf) for i in range(n)], (2, 1))
     sides = np.minimum(np.tile(1.3 * seed.reach, (2, 1)), limit)  # distances to the low and high faces
     for i, (low, high) in given.items():
         sides[:, i] = limit[:, i] = float(-low), float(high)
@@ -85,19 +85,6 @@ def choose_domain(
     if np.allclose(flow(points), -flow(-points), rtol=1e-9, atol=0):  # keep the symmetry
         chosen = box_of(-best.max(axis=0), best.max(axis=0))
     return tuple(given.get(i, ends) for i, ends in enumerate(chosen))
-
-
-def _angle_limits(flow: Flow) -> Array:
-    """An angle's region repeats with every turn, so a little over half a turn each way will do."""
-    limits = np.full(flow.n, np.inf)
-    slowest: dict[int, float] = {}
-    for index in flow.recast.atoms_in(flow.recast.field):
-        if angle := flow.recast.atoms[index].angle:
-            slowest[angle[0]] = min(float(angle[1]), slowest.get(angle[0], math.inf))
-    for i, multiple in slowest.items():
-        if not any(f.degree(i) for f in flow.recast.field):
-            limits[i] = 1.3 * math.pi / multiple
-    return limits
 
 
 def clear_of(

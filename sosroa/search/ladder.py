@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from sosroa.candidates.basis import Axis, Basis, is_odd, plain_axes, recast_axes
-from sosroa.candidates.fit import Samples
 from sosroa.candidates.ground import Ground, Margins
 from sosroa.candidates.optimized import Optimizer
 from sosroa.errors import NotProved
@@ -13,6 +14,8 @@ from sosroa.provers.subdivision import Broken
 from sosroa.search.local import Draft
 from sosroa.search.outer import as_stage, hole_of, obstacle_of, prove_outer
 from sosroa.search.scene import Scene
+from sosroa.trajectories.flow import ends_of
+from sosroa.trajectories.sampling import on_faces
 
 # By the number of states: the degrees, and how many of them each effort climbs.
 _BY_SUBDIVISION = {
@@ -59,25 +62,30 @@ def margins_for(scene: Scene) -> Margins:
     return Margins(0.08, 0.03, 0.04) if n <= 4 else Margins(0.2, 0.06, 0.06)
 
 
-def climb_ladder(scene: Scene, base: Draft, ground: Ground, measured: Samples | None = None) -> Iterator[Draft]:
+def train(scene: Scene, optimizer: Optimizer, basis: Basis) -> None:
+    n, settings = scene.flow.n, scene.settings
+    if len(basis) > 5000:
+        raise TooLarge(f"V1 of degree {basis.degree} would have {len(basis):,} terms")
+    scene.clock.say(f"fitting V1 of degree {basis.degree} ({len(basis)} terms)")
+    count = settings.by_effort(0.6, 1, 1.5) * (1500 * min(n, 4) + 10 * min(n, 6) * len(basis))
+    optimizer.train(basis, int(count), int(settings.by_effort(0.7, 1, 1.6) * (6 if n <= 2 else 10)))
+
+
+def climb_ladder(scene: Scene, base: Draft, ground: Ground) -> Iterator[Draft]:
     n, settings, clock = scene.flow.n, scene.settings, scene.clock
     by_sos = scene.prover.prefers_sos
-    optimizer = Optimizer(ground, measured)
+    optimizer = Optimizer(ground)
     axes, even_only = axes_for(scene), is_odd(scene.flow, scene.domain) and ground.favoured is None
     ladder = degrees(scene)
     is_stated = bool(scene.request.levels.keys() & {"gamma1", "gamma2"})
     last: Draft | None = None
     for degree in ladder:
         basis = Basis(axes, degree, even_only)
-        if len(basis) > 5000:
-            raise TooLarge(f"V1 of degree {degree} would have {len(basis):,} terms")
-        count = int(settings.by_effort(0.6, 1, 1.5) * (1500 * min(n, 4) + 10 * min(n, 6) * len(basis)))
-        clock.say(f"fitting V1 of degree {degree} ({len(basis)} terms)")
-        optimizer.train(basis, count, int(settings.by_effort(0.7, 1, 1.6) * (6 if n <= 2 else 10)))
+        train(scene, optimizer, basis)
         final = degree == ladder[-1]
         if not final and (is_stated or (scene.request.v1.degree and not by_sos)):
             continue
-        clock.say(f"proving V1 of degree {degree}, which holds about {optimizer.share:.1%} of the samples")
+        clock.say(f"proving V1 of degree {degree}, which holds about {optimizer.share():.1%} of the samples")
         # A tiny S2 leaves a sum of squares no margin, so the last function becomes a stage.
         bases = [base] if last is None else [base, as_stage(base, last)][by_sos and n > 2 :]
         for attempt, lean in enumerate(bases, 1):
@@ -88,30 +96,51 @@ def climb_ladder(scene: Scene, base: Draft, ground: Ground, measured: Samples | 
                     raise
                 clock.say(f"  {error}")
             else:
-                yield replace(last, notes=(*last.notes, f"V1 is an optimized fit of degree {degree}."))
+                yield last if is_stated else replace(last, notes=(*lean.notes, *_limits(scene, optimizer, last)))
                 break
         enough = settings.by_effort(0.97, 0.996, 0.9995)
-        if last and not (is_stated or scene.request.v1.degree) and optimizer.share > enough:
+        if last and not (is_stated or scene.request.v1.degree) and optimizer.share() > enough:
             return
 
 
 def _prove(scene: Scene, base: Draft, optimizer: Optimizer) -> Draft:
     """Counterexamples well below the level go back to the fit, a few times; then the level gives."""
     optimizer.ground = replace(optimizer.ground, hole=hole_of(scene, base))
-    for remaining in reversed(range(5)):
-        obstacle = obstacle_of(scene, base, optimizer.evaluate)
+    gaps = gaps_for(scene)
+    # A fit to measured data alone must learn nothing from the model's counterexamples.
+    repairs = 6 if optimizer.ground.flow is scene.flow else 0
+    while True:
+        basis, coefficients = optimizer.fit.basis, optimizer.fit.coefficients
+        evaluate = basis.evaluator(coefficients, scene.flow)
+        obstacle = obstacle_of(scene, base, evaluate)
         point = obstacle.point
-        if point is None or obstacle.level > 0.99 or not remaining:
-            function = optimizer.fit.basis.polynomial(optimizer.fit.coefficients, scene.flow.system.states)
-            obstacle = replace(obstacle, floor=min(0, obstacle.floor) if obstacle.level < 0.1 else 0)
+        if point is None or obstacle.level > 1 - 3 * gaps[0] or not repairs:
+            function = basis.polynomial(coefficients, scene.flow.system.states)
+            obstacle = replace(obstacle, floor=obstacle.floor if obstacle.level < 0.1 else 0)
             try:
-                slide = 0.02 + 10 * gaps_for(scene)[0] if remaining else 0.9
-                return prove_outer(scene, base, function, optimizer.evaluate, obstacle, gaps_for(scene), slide)
+                slide = 0.02 + 5 * gaps[0] if repairs else 0.9
+                return prove_outer(scene, base, function, evaluate, obstacle, gaps, slide)
             except Broken as error:
-                if not remaining:
+                if not repairs:
                     raise
                 point = error.point
-        assert point is not None
-        scene.clock.say(f"  a counterexample at V1 = {optimizer.evaluate(point[:, None])[0][0]:.3g} goes back to the fit")
+        repairs -= 1
+        scene.clock.say(f"  a counterexample at V1 = {evaluate(point[:, None])[0][0]:.3g} goes back to the fit")
         optimizer.repair(point)
-    raise AssertionError("the last attempt returns or raises")
+
+
+def _limits(scene: Scene, optimizer: Optimizer, draft: Draft) -> Iterator[str]:
+    """A fit presses on its conditions everywhere at once, so no one point limits it."""
+    outer, flow = draft.statement.outer, scene.flow
+    assert outer is not None
+    degree, share = optimizer.fit.basis.degree, optimizer.share(float(outer.level))
+    yield (
+        f"gamma2 is limited by the degree of V1, an optimized fit of degree {degree}: its set holds "
+        f"an estimated {share:.1%} of the points that converge without leaving the box."
+    )
+    points = on_faces(outer.box, 4000, np.random.default_rng(0))
+    points = points[:, optimizer.evaluate(points)[0] <= outer.level]
+    low, high = ends_of(outer.box)
+    if touched := np.flatnonzero(((points <= low) | (points >= high)).any(axis=1)).tolist():
+        names = ", ".join(flow.system.states[i] for i in touched)
+        yield f"The region is also limited by the box, whose faces it reaches in {names}."

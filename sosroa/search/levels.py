@@ -108,7 +108,7 @@ def stated(
 
     def refute(point: Array) -> None:
         for claim in claims:
-            if _breaks(flow, claim, point) and refutes(claim, point):
+            if breaks(flow, claim, point) and refutes(claim, point):
                 named = flow.named(point)
                 raise Refuted(
                     f"{level.name} = {float(value):.8g} is false: at {describe(named)}, "
@@ -156,7 +156,7 @@ def limit_note(flow: Flow, name: str, obstacle: Obstacle, box: Box, is_stated: b
     return f"{name} is limited by {function}, which stops decreasing near {describe(place, 4)}."
 
 
-def _breaks(flow: Flow, claim: Claim, point: Array) -> bool:
+def breaks(flow: Flow, claim: Claim, point: Array) -> bool:
     """Whether ball arithmetic shows that every option fails at the point."""
     offsets = []
     for y, (low, high) in zip(point.tolist(), claim.box, strict=True):

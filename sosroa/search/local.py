@@ -7,10 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from sosroa.candidates.basis import recast_axes
 from sosroa.candidates.candidate import Sublevel, evaluator
-from sosroa.candidates.energy import damped_states, energy, strict_variant
-from sosroa.candidates.quadratic import Ellipsoid, best_ellipsoid, quadratic
+from sosroa.candidates.energy import damped_states, strict_variant
+from sosroa.candidates.quadratic import Ellipsoid
 from sosroa.certificate.claims import Claim
 from sosroa.certificate.statement import Formula, Function, LaSalle, Local, Region, Statement
 from sosroa.errors import NotProved, Refuted
@@ -19,7 +18,6 @@ from sosroa.model.numeric import Array
 from sosroa.provers.falsifier import Trouble, escape, lowest_obstacle
 from sosroa.search.ball import prove_ball
 from sosroa.search.core import prove_core
-from sosroa.search.islands import cut_islands
 from sosroa.search.levels import Level, Proofs, highest, limit_note, stated, suspects_at
 from sosroa.search.scene import Scene, no_quadratic
 from sosroa.trajectories.converse import Cost, integrals, near
@@ -37,22 +35,13 @@ class Draft:
     notes: tuple[str, ...]
 
 
-def classical(scene: Scene) -> tuple[Function, Box]:
-    """V2 as the problem asks for it, or the quadratic that starts the search for one."""
-    flow, choice, box = scene.flow, scene.request.v2, scene.local_box
-    if choice.method in ("expression", "energy"):
-        function = Formula(choice.expression) if choice.expression else energy(flow)
-        return function, cut_islands(evaluator(flow, function), box, scene.rng)
-    ellipsoid = best_ellipsoid(flow, box, scene.rng)
-    if ellipsoid is None:
-        raise no_quadratic(flow)
-    # A stated level needs a form that the user can predict: that of A^T P + P A = -I.
-    form = flow.cost_form(np.ones(flow.n)) if "gamma3" in scene.request.levels else ellipsoid.form
-    axes = recast_axes(flow, scene.domain) if scene.prover.prefers_sos else None
-    return quadratic(form, flow.system.states, axes), box
-
-
 def prove_local(scene: Scene, function: Function, box: Box) -> Draft:
+    scene.clock.say("proving gamma3 and eta")
+    with scene.clock.unlimited():
+        return _prove_local(scene, function, box)
+
+
+def _prove_local(scene: Scene, function: Function, box: Box) -> Draft:
     flow, given = scene.flow, scene.request.levels.get("gamma3")
     evaluate = evaluator(flow, function)
     damped = damped_states(flow, function) if isinstance(function, Formula) and flow.is_hurwitz else []

@@ -42,11 +42,15 @@ class Scene:
         return Prover(self.flow.recast, self.clock, settings.prover, settings.solver, work)
 
 
+def flow_of(request: Request) -> tuple[Equilibrium, Flow]:
+    equilibrium = find_equilibrium(request.system, request.guess)
+    return equilibrium, Flow(Theory(request.system, equilibrium))
+
+
 def set_scene(request: Request, settings: Settings, clock: Clock) -> Scene:
     """Find the equilibrium and settle the boxes."""
     system, rng = request.system, np.random.default_rng(settings.seed)
-    equilibrium = find_equilibrium(system, request.guess)
-    flow = Flow(Theory(system, equilibrium))
+    equilibrium, flow = flow_of(request)
     given = as_offsets(flow, request.domain, request.relative, "domain")
     own = as_offsets(flow, request.v2.domain, request.relative, "v2.domain")
     require_stability(flow)

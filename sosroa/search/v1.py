@@ -10,6 +10,7 @@ from sosroa.candidates.candidate import evaluator
 from sosroa.candidates.ground import Ground
 from sosroa.certificate.statement import Formula, Function
 from sosroa.model.numeric import Array
+from sosroa.search.data import Evidence
 from sosroa.search.ladder import climb_ladder, gaps_for, margins_for
 from sosroa.search.local import Draft
 from sosroa.search.outer import hole_of, obstacle_of, prove_outer
@@ -26,35 +27,55 @@ def cost_of(scene: Scene) -> Cost:
     return Cost(weights, choice.beta or 1.0)
 
 
-def drafts_with_v1(scene: Scene, base: Draft, favoured: Array | None) -> Iterator[Draft]:
+def ground_of(scene: Scene, base: Draft, favoured: Array | None) -> Ground:
+    return Ground(scene.flow, scene.domain, hole_of(scene, base), cost_of(scene), scene.request.v1.rate,
+                  margins_for(scene), scene.rng, scene.clock, favoured)  # fmt: skip
+
+
+def drafts_with_v1(
+    scene: Scene, base: Draft, evidence: Evidence | None, favoured: Array | None
+) -> Iterator[Draft]:
     choice = scene.request.v1
     if choice.expression:
-        yield _joined(scene, base, Formula(choice.expression), "V1 is the given expression.")
+        yield joined(scene, base, Formula(choice.expression), "V1 is the given expression.")
     elif choice.method == "bernstein":
-        yield _joined(scene, base, *_bernstein(scene, base))
+        yield joined(scene, base, *bernstein_v1(scene, base, evidence))
     elif choice.method == "optimized":
-        hole = hole_of(scene, base)
-        ground = Ground(scene.flow, scene.domain, hole, cost_of(scene), choice.rate, margins_for(scene), scene.rng, scene.clock, favoured)
-        yield from climb_ladder(scene, base, ground)
+        ground = ground_of(scene, base, favoured)
+        margins = ground.margins
+        if evidence is not None:
+            ground = replace(ground, flow=evidence.flow(), measured=(evidence.points, evidence.confined))
+        if ground.flow is scene.flow:
+            yield from climb_ladder(scene, base, ground)
+            return
+        # How far the records' motion is from the model's is unknown, so try margins of each size.
+        for factor in (4, 16):
+            wider = replace(margins, eps=min(factor * margins.eps, 0.6), delta=min(factor * margins.delta, 0.1))
+            yield from climb_ladder(scene, base, replace(ground, margins=wider))
 
 
-def _joined(scene: Scene, base: Draft, function: Function, note: str) -> Draft:
+def joined(scene: Scene, base: Draft, function: Function, note: str) -> Draft:
     scene.clock.say("proving gamma2 and gamma1")
     evaluate = evaluator(scene.flow, function)
     draft = prove_outer(scene, base, function, evaluate, obstacle_of(scene, base, evaluate), gaps_for(scene))
     return replace(draft, notes=(*draft.notes, note))
 
 
-def _bernstein(scene: Scene, base: Draft) -> tuple[Function, str]:
+def bernstein_v1(scene: Scene, base: Draft, evidence: Evidence | None) -> tuple[Function, str]:
     flow, box, choice, clock = scene.flow, scene.domain, scene.request.v1, scene.clock
     most = 10 if scene.prover.prefers_sos else scene.settings.by_effort(20, 40, 75)
     nodes = 150 if scene.prover.prefers_sos else 15_000
     degree = choice.degree or max(2, int(min(most, nodes ** (1 / flow.n) - 1)))
     points, hole = bernstein.grid(box, degree), hole_of(scene, base)
-    clock.say(f"simulating the {points.shape[1]:,} points of the Bernstein grid")
-    with clock.stage("simulation"):
-        share = 0.01 if flow.is_hurwitz else 1  # how deep into S2 before the tail takes over
-        integral = integrals(flow, points, cost_of(scene), box, lambda y: hole.height(y) <= share, clock=clock)
+    integral, missing = np.zeros(points.shape[1]), np.ones(points.shape[1], bool)
+    if evidence is not None:
+        integral, missing = evidence.interpolated(points)
+    if evidence is None or scene.settings.fill:
+        clock.say(f"simulating {missing.sum():,} points of the Bernstein grid")
+        depth = 0.01 if flow.is_hurwitz else 1  # how far into S2 before the linear tail takes over
+        with clock.stage("simulation"):
+            integral[missing] = integrals(flow, points[:, missing], cost_of(scene), box,
+                                          lambda y: hole.height(y) <= depth, clock=clock)  # fmt: skip
     with clock.stage("fit"):
         rate = choice.rate or bernstein.best_rate(flow, box, degree, integral, hole, scene.rng, clock)
     note = f"V1 is the Bernstein operator of degree {degree}, with lambda = {rate:g}."

@@ -2,7 +2,9 @@
 
 import math
 import warnings
+from collections import defaultdict
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -11,7 +13,7 @@ from sosroa.certificate.claims import Theory
 from sosroa.exact.balls import enclose
 from sosroa.exact.chebyshev import Box
 from sosroa.exact.equilibrium import jacobian
-from sosroa.model.numeric import Array, vector_field
+from sosroa.model.numeric import Array, VectorFunction, vector_field
 
 
 class Flow:
@@ -22,7 +24,8 @@ class Flow:
         self.recast = recast = theory.recast
         self.system, self.n = recast.system, recast.n
         self.centre = np.array([[float(recast.point[x])] for x in recast.symbols])
-        self._field = vector_field(self.system)
+        field = vector_field(self.system)
+        self.velocities: VectorFunction = lambda offsets: field(offsets + self.centre)
         rows = jacobian(self.system)
         self.jacobian = np.array([[float(enclose(e, recast.point)) for e in row] for row in rows])
         self.jacobian[np.abs(self.jacobian) < 1e-45] = 0  # balls around an exact zero
@@ -36,12 +39,27 @@ class Flow:
         self.is_hurwitz = self.decay > 1e-11 * self.speed
 
     def __call__(self, offsets: Array) -> Array:
-        return self._field(offsets + self.centre)
+        return self.velocities(offsets)
 
     @property
     def pace(self) -> float:
         """The slowest rate of convergence, or a stand-in where the linearisation has none."""
         return self.decay if self.is_hurwitz else 0.1 * self.speed
+
+    @cached_property
+    def periods(self) -> dict[int, float]:
+        """By index, the states in which f repeats, and after how much."""
+        recast, multiples = self.recast, defaultdict(list)
+        atoms = [recast.atoms[index] for index in recast.atoms_in(recast.field)]
+        for atom in atoms:
+            if atom.angle:
+                multiples[atom.angle[0]].append(atom.angle[1])
+        raw = [*recast.field, *(atom.argument for atom in atoms if not atom.angle)]
+        return {
+            i: math.tau * math.lcm(*[c.denominator for c in cs]) / math.gcd(*[c.numerator for c in cs])
+            for i, cs in multiples.items()
+            if not any(poly.degree(i) for poly in raw)
+        }
 
     def cost_form(self, weights: Array) -> Array:
         """P with y^T P y = the integral of |y(t) / weights|^2 along the linearised flow.

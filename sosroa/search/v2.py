@@ -1,0 +1,59 @@
+"""Each way to a V2, ending in a proved S2."""
+
+import contextlib
+from dataclasses import replace
+
+import numpy as np
+
+from sosroa.candidates.basis import recast_axes
+from sosroa.candidates.candidate import evaluator
+from sosroa.candidates.energy import energy
+from sosroa.candidates.expanding import Expansion
+from sosroa.candidates.quadratic import best_ellipsoid, quadratic
+from sosroa.certificate.statement import Formula, Function
+from sosroa.clock import OutOfTime
+from sosroa.errors import NotProved, Refuted
+from sosroa.model.numeric import Array
+from sosroa.search.islands import cut_islands
+from sosroa.search.local import Draft, prove_local
+from sosroa.search.scene import Scene, no_quadratic
+
+
+def draft_with_v2(scene: Scene) -> Draft:
+    """The time limit cuts the search for V2 short, but not its proof: there is nothing before it."""
+    flow, choice, box = scene.flow, scene.request.v2, scene.local_box
+    if choice.method in ("expression", "energy"):
+        function = Formula(choice.expression) if choice.expression else energy(flow)
+        return prove_local(scene, function, cut_islands(evaluator(flow, function), box, scene.rng))
+    ellipsoid = best_ellipsoid(flow, box, scene.rng)
+    if ellipsoid is None:
+        raise no_quadratic(flow)
+    if choice.method == "sos":
+        try:
+            return prove_local(scene, _expanded(scene, ellipsoid.form), box)
+        except NotProved as error:
+            if isinstance(error, Refuted) or scene.request.levels:
+                raise
+            note = f"The V2 found by sums of squares was not proved ({error}); V2 is quadratic."
+            scene = replace(scene, notes=(*scene.notes, note))
+    # A stated level needs a form that the user can predict: that of A^T P + P A = -I.
+    is_stated = "gamma3" in scene.request.levels and flow.is_hurwitz
+    form = flow.cost_form(np.ones(flow.n)) if is_stated else ellipsoid.form
+    axes = recast_axes(flow, box) if scene.prover.prefers_sos and not is_stated else None
+    return prove_local(scene, quadratic(form, flow.system.states, axes), box)
+
+
+def _expanded(scene: Scene, form: Array) -> Function:
+    settings, clock = scene.settings, scene.clock
+    degree = scene.request.v2.degree or (4 if scene.flow.n <= 2 else 2)
+    expansion = Expansion(scene.flow, scene.local_box, degree, settings.solver, scene.rng, clock)
+    found: list[tuple[Function, float]] = []
+    with clock.stage("sos"), contextlib.suppress(OutOfTime):
+        for function, share in expansion.functions(form, int(settings.by_effort(8, 20, 50))):
+            found.append((function, share))
+            clock.say(f"expanding V2: its set fills about {share:.2%} of its box")
+            if len(found) > 4 and 0 < share < 1.004 * found[-4][1]:
+                break
+    if not found:
+        raise NotProved("the iteration did not start")
+    return max(reversed(found), key=lambda pair: pair[1])[0]

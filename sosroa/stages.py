@@ -1,0 +1,148 @@
+"""The stages of `certify`, each to be called alone. Points are rows, in the user's coordinates.
+
+What a fit returns is a candidate. Only `prove_positive`, `prove_containment` and `join` prove
+anything, and they return only what the exact checker has accepted.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import fmpq
+from numpy.typing import ArrayLike
+
+from sosroa.candidates.basis import Basis, is_odd
+from sosroa.candidates.candidate import evaluator
+from sosroa.candidates.optimized import Optimizer
+from sosroa.certificate.certificate import Certificate
+from sosroa.certificate.statement import Function
+from sosroa.clock import Clock
+from sosroa.errors import InputError
+from sosroa.exact.balls import precision
+from sosroa.exact.polynomial import Poly, exponents_of
+from sosroa.files import FilePath
+from sosroa.model.numeric import Array
+from sosroa.model.printing import as_text
+from sosroa.model.problem import Problem, request_of, with_v1
+from sosroa.model.system import System
+from sosroa.pipeline import checked
+from sosroa.search import ladder, v1
+from sosroa.search.local import Draft
+from sosroa.search.outer import hole_of
+from sosroa.search.positivity import prove_positive
+from sosroa.search.scene import Scene, flow_of, set_scene
+from sosroa.search.settings import Settings
+from sosroa.search.v2 import draft_with_v2
+from sosroa.trajectories.converse import converse, integrals
+
+__all__ = ["converse_function", "fit_bernstein", "fit_optimized", "join", "prove_containment",
+           "prove_positive", "recast"]  # fmt: skip
+
+AnyProblem = System | Problem | FilePath
+
+
+@dataclass(frozen=True)
+class Recasting:
+    """A state's symbol stands for its offset from the equilibrium."""
+
+    equilibrium: dict[str, float]
+    variables: dict[sympy.Symbol, sympy.Expr]  # each new variable, zero at the equilibrium
+    field: dict[sympy.Symbol, sympy.Expr]  # each state's rate: a polynomial in both
+
+
+class Candidate:
+    """A fitted V1. Call it on points of shape (N, n) for its values."""
+
+    def __init__(self, scene: Scene, base: Draft, function: Function) -> None:
+        self._scene, self._base, self._function = scene, base, function
+        self._evaluate = evaluator(scene.flow, function)
+
+    def __call__(self, points: ArrayLike) -> Array:
+        return self._evaluate(_offsets(self._scene, points))[0]
+
+    def rate(self, points: ArrayLike) -> Array:
+        """V1' along the flow."""
+        return self._evaluate(_offsets(self._scene, points))[1]
+
+
+def recast(problem: AnyProblem) -> Recasting:
+    """The field as a polynomial in the offsets and in new variables; irrationals become floats."""
+    with precision():
+        flow = flow_of(request_of(problem))[1]
+    atoms = flow.recast.atoms
+    symbols = [*flow.recast.symbols, *(sympy.Dummy(f"{atom.kind}{i}") for i, atom in atoms.items())]
+
+    def written(poly: Poly) -> sympy.Expr:
+        return sympy.Add(*[
+            (sympy.Rational(int(c.p), int(c.q)) if isinstance(c, fmpq) else sympy.Float(float(c)))
+            * sympy.Mul(*map(pow, symbols, exponents_of(key, len(symbols))))
+            for key, c in poly.terms.items()
+        ])  # fmt: skip
+
+    variables = {}
+    for i, atom in atoms.items():
+        argument = written(atom.argument)
+        value = 1 / argument if atom.kind == "inverse" else getattr(sympy, atom.kind)(argument)
+        variables[symbols[i]] = value - written(Poly.constant(atom.base))
+    field = dict(zip(flow.recast.symbols, map(written, flow.recast.field), strict=True))
+    return Recasting(flow.named(np.zeros(flow.n)), variables, field)
+
+
+def converse_function(problem: AnyProblem, points: ArrayLike, rate: float = 1, beta: float = 1) -> Array:
+    """1 - exp(-rate * integral of |x - x*|^(2 beta)) by simulation; 1 where a point diverges."""
+    with precision():
+        scene, base = _start(problem, {"lambda": rate, "beta": beta}, Settings())
+        hole, depth = hole_of(scene, base), 1e-3 if scene.flow.is_hurwitz else 0.1
+        integral = integrals(scene.flow, _offsets(scene, points), v1.cost_of(scene), scene.domain,
+                             lambda y: hole.height(y) <= depth, tolerance=1e-7)  # fmt: skip
+    return converse(integral, rate)
+
+
+def fit_bernstein(
+    problem: AnyProblem, degree: int, rate: float | None = None, beta: float = 1, **options: Any
+) -> Candidate:
+    """The Bernstein operator of the converse function on the domain. `rate` is lambda."""
+    table = {"method": "bernstein", "degree": degree, "beta": beta} | ({"lambda": rate} if rate else {})
+    with precision():
+        scene, base = _start(problem, table, Settings(**options))
+        return Candidate(scene, base, v1.bernstein_v1(scene, base, None)[0])
+
+
+def fit_optimized(problem: AnyProblem, degree: int, **options: Any) -> Candidate:
+    """The optimized fit of that total degree, whose level is about 1."""
+    with precision():
+        scene, base = _start(problem, {"degree": degree}, Settings(**options))
+        optimizer = Optimizer(v1.ground_of(scene, base, None))
+        for rung in ladder.degrees(scene):
+            ladder.train(scene, optimizer, Basis(ladder.axes_for(scene), rung, is_odd(scene.flow, scene.domain)))
+        function = optimizer.fit.basis.polynomial(optimizer.fit.coefficients, scene.flow.system.states)
+        return Candidate(scene, base, function)
+
+
+def join(candidate: Candidate) -> Certificate:
+    """Prove gamma1 and gamma2 for a fitted V1, beside the V2 of the problem it was fitted for."""
+    scene = candidate._scene
+    with precision():
+        return checked(v1.joined(scene, candidate._base, candidate._function, "V1 was fitted apart."), scene.clock)
+
+
+def prove_containment(
+    inner: Any, outer: Any, box: Mapping[str, Sequence[Any]], **options: Any
+) -> list[str]:
+    """Prove that within `box`, {inner <= 0} lies in {outer < 0}. See `prove_positive`."""
+    names = list(map(str, box))
+    return prove_positive(f"-({as_text(outer, 'outer', names)})", box, [f"-({as_text(inner, 'inner', names)})"], **options)
+
+
+def _start(problem: AnyProblem, table: Mapping[str, Any], settings: Settings) -> tuple[Scene, Draft]:
+    scene = set_scene(with_v1(request_of(problem), table), settings, Clock(None, settings.progress))
+    return scene, draft_with_v2(scene)
+
+
+def _offsets(scene: Scene, points: ArrayLike) -> Array:
+    array = np.atleast_2d(np.asarray(points, float))
+    if array.ndim != 2 or array.shape[1] != scene.flow.n:
+        raise InputError(f"points: the shape is {array.shape}; give one row per point, one column per state")
+    return array.T - scene.flow.centre
