@@ -107,7 +107,12 @@ class Fit:
         ample = 10 * samples.eps
         urge = 0.05 * inside / (inside.sum() or 1) / ample**2
 
+        # Likewise outside: a V that is well above the level there grows no islands.
+        beyond = samples.lean == 1
+        lift = 0.01 * beyond / (beyond.sum() or 1)
+
         def terms(value: Array, rate: Array) -> _Terms:
+            sag = np.maximum(2 - value, 0)
             u = (value - 1) / width
             root = 1 / np.sqrt(1 + u * u)  # step(u) = u / sqrt(1 + u^2) / 2, whose tails pull too
             pull = samples.gain * (root * root * root) / (2 * width)
@@ -116,18 +121,18 @@ class Fit:
             # Points about to be in breach stiffen the step too, or it would stall on each in turn.
             near = np.clip(1 + breach / give, 0, 1)
             lag = np.maximum(rate + ample, 0)
-            loss = float(samples.gain @ (u * root) + force @ breach) / 2 + float(urge @ lag**2)
+            loss = float(samples.gain @ (u * root) + force @ breach) / 2 + float(urge @ lag**2 + lift @ sag**2)
             curvatures = [
-                (pull * root / width, np.ones(len(lean))),
+                (pull * root / width + 2 * lift * (sag > 0), np.ones(len(lean))),
                 (2 * weight * near * near * near, lean),
                 (2 * urge * (lag > 0), np.zeros(len(lean))),
             ]
-            return loss, pull - force * lean, force * (1 - lean) + 2 * urge * lag, curvatures
+            return loss, pull - force * lean - 2 * lift * sag, force * (1 - lean) + 2 * urge * lag, curvatures
 
         self._descend(terms, steps)
 
     def _descend(self, terms: Callable[[Array, Array], _Terms], steps: int) -> None:
-        ridge = 1e-8  # keeps V from growing huge where nothing asks it to
+        ridge = 1e-6  # keeps V from growing huge where nothing asks it to
         values = self.values(self.coefficients)
         loss, *parts = terms(*values)
         for _ in range(steps):

@@ -64,7 +64,7 @@ class Hunt:
         multiplier = np.clip(np.nan_to_num(slope), 0, 1e6)
         lean = np.fmax(samples.lean, multiplier / (1 + multiplier))
         breach = (1 - lean) * (rate / unit + samples.eps) + lean * (1 + ground.margins.delta - value)
-        is_linear = (breach < 0.005) & (value > 0.8) & (lean > 0)
+        is_linear = (breach < max(0.01, ground.margins.delta / 2)) & (value > 0.8) & (lean > 0)
         return replace(samples, lean=np.where(is_linear, lean, samples.lean))
 
     def _uphill(self, points: Array) -> Array:

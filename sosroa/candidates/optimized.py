@@ -9,8 +9,9 @@ from sosroa.candidates.ground import Ground
 from sosroa.candidates.hunt import Hunt
 from sosroa.errors import NotProved
 from sosroa.model.numeric import Array
+from sosroa.provers.falsifier import escape, lowest_obstacle
 from sosroa.trajectories.flow import ends_of, half_widths
-from sosroa.trajectories.sampling import even, on_faces, towards_origin
+from sosroa.trajectories.sampling import even, near_edges, on_faces, towards_origin
 
 
 class Optimizer:
@@ -63,14 +64,25 @@ class Optimizer:
         return 2 * float(min(eps, self.ground.margins.delta))
 
     def _settle(self, rounds: int) -> None:
-        """Refit until the hunt finds no violation, stiffening while known samples still slip."""
-        for _ in range(rounds):
-            with self.ground.clock.stage("fit"):
-                self.fit.improve(self.ground.margins.width, self._stiffened, 6)
-                if self.fit.slippage() > 0.6:
+        """Refit while that may pay, and keep the function whose sound level holds the most."""
+        ground, fit = self.ground, self.fit
+        best, most, point = fit.coefficients, -1.0, None
+        for remaining in reversed(range(rounds)):
+            with ground.clock.stage("fit"):
+                fit.improve(ground.margins.width, self._stiffened, 6)
+                if fit.slippage() > 0.6:
                     self._stiffened = max(self._stiffened / 1.5, self._give / 50)
-            if self._hunt() < 0.95:
+            level, point = self._hunt(point), None
+            if self.share(level) > max(most, 0.8 * self.share() * bool(remaining)):
+                with ground.clock.stage("falsifier"):
+                    trouble = escape(ground.flow, self.evaluate, ground.box, ground.hole)
+                    obstacle = lowest_obstacle(trouble, ground.box, ground.rng, seeds=self._found.points)
+                point = obstacle.point
+                if self.share(obstacle.level) > most:
+                    best, most = fit.coefficients, self.share(obstacle.level)
+            if most >= self.share() - 0.02 * (1 - most):
                 break
+        fit.coefficients = best
 
     def _draw(self, count: int) -> Array:
         """Simulate new points, most of them near the last boundary; returns their integrals."""
@@ -78,8 +90,9 @@ class Optimizer:
         points, volumes = self._nested(count) if self._is_new else self._near_boundary(count)
         inner = towards_origin(points[:, rng.integers(len(volumes), size=count // 8)], rng)
         favoured = points[:, :0] if ground.favoured is None else ground.favoured
-        parts = [points, inner, favoured]
-        gains = [volumes, np.zeros(inner.shape[1]), np.ones(favoured.shape[1])]
+        edges = near_edges(ground.box, count // 4, rng)
+        parts = [points, inner, favoured, edges]
+        gains = [volumes, np.zeros(inner.shape[1]), np.ones(favoured.shape[1]), np.zeros(count // 4)]
         integral = ground.integrals(np.hstack(parts))
         for gain, values in zip(gains, np.split(integral, np.cumsum([len(g) for g in gains])), strict=False):
             gain *= np.isfinite(values)
@@ -114,7 +127,7 @@ class Optimizer:
         return points[:, chosen], 1 / chance[chosen]
 
     def _hunt(self, counterexample: Array | None = None) -> float:
-        """Add what local search finds to the samples; returns the worst loss of margin."""
+        """Add what local search finds to the samples; returns the lowest V at a violation."""
         ground, rng, hunt = self.ground, self.ground.rng, Hunt(self.ground, self.fit)
         with ground.clock.stage("falsifier"):
             old = self._found.take(np.arange(len(self._found))[-12 * hunt.chains :])
@@ -133,4 +146,4 @@ class Optimizer:
         with ground.clock.stage("fit"):
             rim = hunt.on_rim(np.hstack([old.points[:, np.isnan(old.lean)], base]))
             self.fit.use(self._base + self._found + hunt.leaning(np.hstack([new[:, ~lost], rim])))
-        return float(scores.max())
+        return float(hunt.evaluate(ends)[0][scores >= 1].min(initial=1 + ground.margins.delta))

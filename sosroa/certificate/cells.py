@@ -30,11 +30,11 @@ class Cells:
 
     @cached_property
     def sizes(self) -> Array:
-        return np.abs(self.coefficients)
+        return np.abs(self.coefficients).reshape(-1, len(self.errors))
 
     @cached_property
     def norms(self) -> Array:
-        return upward(_total(self.sizes))
+        return upward(np.ones(len(self.sizes)) @ self.sizes)
 
     def take(self, chosen: Array) -> "Cells":
         return Cells(np.take(self.coefficients, chosen, axis=-1), self.errors[chosen])
@@ -56,10 +56,9 @@ class Cells:
 
     def beyond(self, shape: Sequence[int]) -> Array:
         """The sum of the sizes of the coefficients outside `shape`."""
-        total = np.zeros(len(self.errors))
-        for axis, size in enumerate(shape):
-            total += _total(self.sizes[(*map(slice, shape[:axis]), slice(size, None))])
-        return total
+        outside = np.ones(self.shape)
+        outside[tuple(map(slice, shape))] = 0
+        return outside.ravel() @ self.sizes
 
     def control(self, shape: Sequence[int]) -> tuple[Array, Array]:
         """Numbers b_j per cell, and a slack, with option >= sum of (b_j - slack) B_j(t).
@@ -83,10 +82,6 @@ def control_shape(models: Sequence[Model], order: int) -> tuple[int, ...]:
     """The Bernstein basis shared by a claim's options."""
     sizes = np.max([model.coefficients.shape for model in models], axis=0)
     return tuple(int(min(size, order + 1)) for size in sizes)
-
-
-def _total(sizes: Array) -> Array:
-    return sizes.sum(axis=tuple(range(sizes.ndim - 1)))
 
 
 @lru_cache(maxsize=512)

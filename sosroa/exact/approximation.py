@@ -31,7 +31,7 @@ class Approximation:
 @lru_cache(maxsize=1024)
 def approximate(kind: str, centre: float, radius: float) -> Approximation:
     ellipses = []  # (rho, M, distance from the interval to the ellipse)
-    for step in range(-14, 90):
+    for step in [*range(-14, 12), *range(12, 90, 6)]:
         rho = arb(1 + 2 ** (step / 2))
         half_width, height = radius * (rho + 1 / rho) / 2, radius * (rho - 1 / rho) / 2
         bound = _modulus(kind, centre - half_width, centre + half_width, height)
@@ -57,8 +57,11 @@ def _modulus(kind: str, left: Number, right: Number, height: Number) -> Number:
         return height.cosh()
     if kind == "exp":
         return right.exp() + 1
+    # |tanh z|^2 = (sinh^2 x + sin^2 y) / (sinh^2 x + cos^2 y), and the poles have x = 0.
+    if kind == "tanh" and (left > 0.1 or right < -0.1):
+        return (left if left > 0 else -right).coth()
     if kind == "tanh" and height < arb.pi() / 2:
-        return 1 / height.cos()  # |tanh z|^2 = (sinh^2 x + sin^2 y) / (sinh^2 x + cos^2 y)
+        return 1 / height.cos()
     if kind == "atan" and height < 1:
         return arb.pi() / 2 + height.atanh()
     if kind == "sqrt" and left > 0:

@@ -8,6 +8,7 @@ wrong by at most K EPSILON times the sum of the products' sizes, and the sum of 
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,13 @@ def along(matrix: Array, tensor: Array, axis: int) -> Array:
     return result.reshape(*before, len(matrix), *after)
 
 
+def profile(sizes: Array, axis: int) -> Array:
+    """The sums over all other axes, as matrix products, which are far faster than numpy's sums."""
+    before = math.prod(sizes.shape[:axis])
+    merged = (np.ones(before) @ sizes.reshape(before, -1)).reshape(sizes.shape[axis], -1)
+    return merged @ np.ones(merged.shape[1])
+
+
 def rounded(numbers: list[Number]) -> tuple[Array, float]:
     """The nearest floats, and a bound on the sum of their errors."""
     balls = [arb(number) for number in numbers]
@@ -59,7 +67,7 @@ class Model:
     def __post_init__(self) -> None:
         require(self.norm + self.error < 1e100, "a function is undefined or too large on its box")
 
-    @property
+    @cached_property
     def norm(self) -> float:
         return float(upward(np.abs(self.coefficients).sum()))
 
@@ -70,7 +78,7 @@ class Model:
     def __mul__(self, other: "Model") -> "Model":
         small, large = sorted([self.coefficients, other.coefficients], key=np.size)
         _check_size(np.add(small.shape, large.shape) - 1)
-        additions = sum(small.shape) + sum(large.shape) + 4 * small.ndim
+        additions = _additions(small, large)
         a, b = self.norm, other.norm
         error = a * other.error + self.error * (b + other.error) + additions * EPSILON * a * b
         return Model(_product(small, large), upward(error)).trimmed(2.0**-46 * a * b)
@@ -82,8 +90,9 @@ class Model:
     def trimmed(self, tolerance: float) -> "Model":
         """Move the highest degrees into the error, up to `tolerance` per axis."""
         kept, error = self.coefficients, self.error
+        whole = np.abs(kept)
         for axis in range(kept.ndim):
-            sizes = np.abs(kept).sum(axis=tuple(i for i in range(kept.ndim) if i != axis))
+            sizes = profile(whole, axis)
             length = max(1, int((np.cumsum(sizes[::-1]) > tolerance).sum()))
             error += float(sizes[length:].sum())
             kept = kept[(slice(None),) * axis + (slice(length),)]
@@ -106,13 +115,23 @@ class Model:
         t = self.coefficients / radius
         t.flat[0] = 0
         error = phi.error + phi.slope * (self.error + EPSILON * radius)
-        last = before = np.zeros([1] * t.ndim)
-        for k in reversed(range(len(phi.coefficients))):
-            step = Model(2 * t if k else t, 0) * Model(last, 0) + Model(-before, 0)
-            step = step.plus(phi.coefficients[k]).trimmed(2.0**-48 * sum(map(abs, phi.coefficients)))
+        last = before = Model(np.zeros([1] * t.ndim), 0)
+        tolerance = 2.0**-44 * sum(map(abs, phi.coefficients))
+        for k, c in reversed(list(enumerate(phi.coefficients))):
+            _check_size(np.add(t.shape, last.coefficients.shape) - 1)
+            product = _product(2 * t if k else t, last.coefficients)  # the norm of t is below 1
+            total = _sum([product, -before.coefficients, np.full([1] * t.ndim, c)])
+            additions = _additions(t, last.coefficients) + 2
+            step = Model(total, additions * EPSILON * (2 * last.norm + before.norm + abs(c)))
+            step = step if k % 8 else step.trimmed(tolerance)
             error += step.error
-            last, before = step.coefficients, last
-        return Model(last, upward(error))
+            last, before = step, last
+        return Model(last.coefficients, upward(error))
+
+
+def _additions(a: Array, b: Array) -> int:
+    """A bound on the roundings that any one term meets in `_product`."""
+    return sum(a.shape) + sum(b.shape) + 4 * a.ndim
 
 
 def _check_size(shape: Any) -> None:
@@ -121,7 +140,7 @@ def _check_size(shape: Any) -> None:
 
 
 def _sum(tensors: list[Array]) -> Array:
-    shape = np.max([tensor.shape for tensor in tensors], axis=0)
+    shape = tuple(map(max, zip(*[tensor.shape for tensor in tensors], strict=True)))
     _check_size(shape)
     total = np.zeros(shape)
     for tensor in tensors:
@@ -135,20 +154,21 @@ def _product(small: Array, large: Array) -> Array:
         return small.flat[0] * large
     axis, size = axes[0], small.shape[axes[0]]
     if len(axes) == 1:
-        return along(_multiplier(small.ravel(), large.shape[axis]), large, axis)
+        return along(_multiplier(tuple(small.flat), large.shape[axis]), large, axis)
     total = np.zeros([1] * small.ndim)
-    for k, unit in enumerate(np.eye(size)):
-        shifted = along(_multiplier(unit[: k + 1], large.shape[axis]), large, axis)
+    for k in range(size):
+        shifted = along(_multiplier((0,) * k + (1,), large.shape[axis]), large, axis)
         total = _sum([total, _product(np.take(small, [k], axis), shifted)])
     return total
 
 
-def _multiplier(series: Array, size: int) -> Array:
+@lru_cache(maxsize=256)
+def _multiplier(series: tuple[float, ...], size: int) -> Array:
     """The matrix of multiplication by a series in one variable: 2 T_i T_j = T_(i+j) + T_|i-j|."""
     i, j = np.indices((len(series), size)).reshape(2, -1)
     matrix = np.zeros((len(series) + size - 1, size))
-    np.add.at(matrix, (i + j, j), series[i] / 2)
-    np.add.at(matrix, (abs(i - j), j), series[i] / 2)
+    np.add.at(matrix, (i + j, j), np.take(series, i) / 2)
+    np.add.at(matrix, (abs(i - j), j), np.take(series, i) / 2)
     return matrix
 
 

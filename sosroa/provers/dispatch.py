@@ -8,7 +8,7 @@ from sosroa.certificate.proofs import Proof
 from sosroa.clock import Clock
 from sosroa.errors import NotProved
 from sosroa.exact.recast import Recast
-from sosroa.provers.sos import Allowance, prove_by_sos
+from sosroa.provers.sos import Allowance, TooLarge, prove_by_sos
 from sosroa.provers.subdivision import Slide, prove_by_subdivision
 
 # A cell costs 3^n coefficients or more, so from here on sums of squares are the cheaper.
@@ -32,10 +32,12 @@ class Prover:
         if self.mode == "sos" or claim.vanishing:  # no cell about the equilibrium ever closes
             again = 100 if self.prefers_sos else 40
             return self._sos(claim, Allowance(330, again, self.solver, splits=3))
-        if self.mode == "auto":
-            most = 330 if self.prefers_sos else 12
+        if self.prefers_sos:
+            with contextlib.suppress(TooLarge):
+                return self._sos(claim, Allowance(330, 100, self.solver))
+        elif self.mode == "auto":  # only while a program is as quick as a few cells
             with contextlib.suppress(NotProved):
-                return self._sos(claim, Allowance(most, 12, self.solver, enclosures=self.prefers_sos))
+                return self._sos(claim, Allowance(12, 12, self.solver, enclosures=False))
         with self.clock.stage("subdivision"):
             return prove_by_subdivision(self.recast, claim, self.clock, self.work, slide)
 

@@ -27,8 +27,8 @@ _STATUS = {
 class SchurSolver(SCS):
     """Inherits the layout of SCS's data: lower triangles, off-diagonal entries times sqrt 2."""
 
-    def __init__(self, clock: Clock) -> None:
-        self.clock = clock
+    def __init__(self, clock: Clock, threshold: float | None = None) -> None:
+        self.clock, self.threshold = clock, threshold
 
     def name(self) -> str:
         return "SOSROA_QICS"
@@ -51,7 +51,7 @@ class SchurSolver(SCS):
             b=data["b"][: dims.zero, None],
             cones=cones + [qics.cones.PosSemidefinite(size) for size in dims.psd],
         )
-        result = _Watched(model, self.clock).solve()
+        result = _Watched(model, self.clock, self.threshold).solve()
         return result | {"x": recover @ result["s_opt"].vec.ravel()}
 
     def invert(self, solution: dict[str, Any], inverse_data: Any) -> Solution:
@@ -63,13 +63,22 @@ class SchurSolver(SCS):
 
 
 class _Watched(qics.Solver):
-    def __init__(self, model: qics.Model, clock: Clock) -> None:
+    def __init__(self, model: qics.Model, clock: Clock, threshold: float | None) -> None:
         super().__init__(model, verbose=0, max_iter=60, tol_gap=1e-9, tol_feas=1e-9)
-        self.clock = clock
+        self.clock, self.threshold = clock, threshold
 
     def step_and_check(self) -> bool:
         self.clock.tick(f"interior-point step {self.iter + 1}, gap {self.gap:.0e}")
-        return super().step_and_check()
+        if super().step_and_check():
+            return True
+        # Stop once it is plain on which side of the threshold the optimum lies.
+        doubt = max(self.y_feas, self.z_feas) * self.model.p, self.x_feas * self.model.p
+        if self.threshold is not None and (
+            self.p_obj + 10 * doubt[0] < self.threshold or self.d_obj - doubt[1] > self.threshold
+        ):
+            self.solution_status, self.exit_status = "near_optimal", "solved"
+            return True
+        return False
 
 
 def _triangle_of_square(size: int) -> scipy.sparse.coo_array:

@@ -76,8 +76,11 @@ def identity(terms: Sequence[tuple[Map, Any]], constant: Series) -> Any:
     return sum(m[reached] @ cvxpy.vec(x, order="F") for m, (_, x) in pairs) == right[reached]
 
 
-def minimise(objective: Any, constraints: list[Any], solvers: Sequence[str], clock: Clock) -> bool:
-    """Whether some solver left values in the variables. They may be wrong, whatever its status."""
+def minimise(objective: Any, constraints: list[Any], solvers: Sequence[str], clock: Clock, threshold: float | None = None) -> bool:
+    """Whether some solver left values in the variables. They may be wrong, whatever its status.
+
+    With a `threshold`, any feasible point whose objective is below it will do.
+    """
     import cvxpy
 
     problem = cvxpy.Problem(cvxpy.Minimize(objective), constraints)
@@ -86,7 +89,7 @@ def minimise(objective: Any, constraints: list[Any], solvers: Sequence[str], clo
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                problem.solve(**_arguments(name, clock))
+                problem.solve(**_arguments(name, clock, threshold))
         except (cvxpy.SolverError, np.linalg.LinAlgError, MemoryError):
             continue
         except BaseException as error:
@@ -98,12 +101,12 @@ def minimise(objective: Any, constraints: list[Any], solvers: Sequence[str], clo
     return False
 
 
-def _arguments(name: str, clock: Clock) -> dict[str, Any]:
+def _arguments(name: str, clock: Clock, threshold: float | None) -> dict[str, Any]:
     seconds = min(max(clock.remaining, 0.1), 1e6)
     if name == "QICS":
         from sosroa.provers.schur import SchurSolver
 
-        return {"solver": SchurSolver(clock)}
+        return {"solver": SchurSolver(clock, threshold)}
     options = {
         "SCS": {"eps": 1e-9, "max_iters": 20_000, "time_limit_secs": seconds},
         "CLARABEL": {"time_limit": seconds},

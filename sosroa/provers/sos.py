@@ -122,7 +122,7 @@ def _solutions(
     equation = sdp.identity([*terms, (Map.columns([margin]), shortfall)], constant)
     # The trace keeps the multipliers bounded, and so their rounding errors small.
     objective = cvxpy.sum(shortfall) + 1e-10 * sum(cvxpy.trace(gram) for gram in grams)
-    if not sdp.minimise(objective, [equation], solvers, clock) or shortfall.value[0] >= 1:
+    if not sdp.minimise(objective, [equation], solvers, clock, 1) or shortfall.value[0] >= 1:
         return
     squares = (_square(algebra, b, g.value * scale / b.scale) for b, g in zip(blocks, grams, strict=True))
     proof = replace(shape, squares=tuple(square for square in squares if square))

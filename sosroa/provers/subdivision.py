@@ -16,8 +16,9 @@ from sosroa.certificate.claims import Claim
 from sosroa.certificate.proofs import Proof, Split, Subdivision
 from sosroa.clock import Clock
 from sosroa.errors import NotProved, SosroaError
+from sosroa.exact.approximation import approximate
 from sosroa.exact.balls import rational
-from sosroa.exact.chebyshev import Array, Model, Modeller
+from sosroa.exact.chebyshev import Array, Model, Modeller, profile
 from sosroa.exact.recast import Recast
 from sosroa.exact.series import Products, chebyshev_table
 from sosroa.trajectories.flow import ends_of
@@ -53,19 +54,21 @@ def prove_by_subdivision(
     recast: Recast, claim: Claim, clock: Clock, work: float, slide: Slide | None = None, splits: int = 0
 ) -> Proof:
     """`work` bounds the coefficients handled, which is what the time goes by."""
+    indices = recast.atoms_in([option.poly for option in claim.options])
     try:
         modeller = Modeller(recast, claim.box)
-        models = [modeller.model(o.poly).plus(rational(o.offset)) for o in claim.options]
+        models = []
+        if all(_is_smooth(modeller, index) for index in indices):
+            models = [modeller.model(o.poly).plus(rational(o.offset)) for o in claim.options]
     except SosroaError:  # no one polynomial follows the functions over so wide a box
         models = []
-    if models and all(model.error <= 1e-7 * model.norm + 1e-100 for model in models):
-        for tolerance in (1e-4, 1e-7, 0):
+    if models:
+        for tolerance in (1e-4 if recast.n <= 4 else 1e-3, 1e-5, 1e-7, 0):
             try:
                 return _Tree(claim, models, tolerance, slide).grow(clock, work)
             except _Blurred:
                 continue
-    atoms = [recast.atoms[i] for i in recast.atoms_in([o.poly for o in claim.options])]
-    axes = sorted({i for atom in atoms for i in atom.argument.variables()
+    axes = sorted({i for index in indices for i in recast.atoms[index].argument.variables()
                    if i < recast.n and claim.box[i][0] < claim.box[i][1]})  # fmt: skip
     if not axes or splits >= _MOST_SPLITS:
         raise NotProved(f"the functions in {claim.name} cannot be enclosed closely enough")
@@ -75,6 +78,13 @@ def prove_by_subdivision(
         for half in halves_of(claim, axis)
     )
     return Split(axis, (low, high))
+
+
+def _is_smooth(modeller: Modeller, index: int) -> bool:
+    """Whether one polynomial follows an atom closely over the whole box."""
+    atom = modeller.recast.atoms[index]
+    phi = approximate(atom.kind, *modeller.model(atom.argument).span())
+    return phi.error <= 1e-8 * sum(map(abs, phi.coefficients)) + 1e-11
 
 
 @dataclass(frozen=True)
@@ -126,6 +136,7 @@ class _Tree:
                 batch = self._halved(batch, axis)
                 size = sum(option.coefficients.size for option in batch.options)
                 apart = max(size, 2 * remaining.size * math.prod(self.shape)) > 2 * _BATCH
+                apart &= remaining.size >= 16 or size > 16 * _BATCH
                 steps += [axis, apart, *[k for option in batch.options for k in option.shape]]
                 parts = np.arange(2 * remaining.size).reshape(2, -1)
                 pending += map(batch.take, parts) if apart else [batch]
@@ -144,7 +155,7 @@ class _Tree:
             values, slack = (cells.take(chosen) if k else cells).control(self.shape)
             # The allowance lets the checker agree on a machine that rounds differently.
             values = values - (slack + 2e-13 * self.models[k].norm - self._raised(k))
-            closed = values.min(axis=0) > 0
+            closed = _least(values) > 0
             weights[chosen[closed], k] = 1
             if first is None:
                 first = values
@@ -207,9 +218,7 @@ class _Tree:
             tolerance = self.tolerances[k]
             if self.slide and slides:
                 tolerance = min(tolerance, self.slide.gap / 30)
-            shape = list(halves.shape)
-            shape[axis] = _length(halves, axis, tolerance * allowed)
-            options.append(halves.truncated(shape))
+            options.append(_trimmed(halves, tolerance * allowed + 1e-16 * self.models[k].norm))
         return _Batch(options, centres, radius, batch.depth + 1)
 
 
@@ -234,14 +243,14 @@ def _ratio(first: Array, second: Array) -> Array:
     """Per column, an m > 0 with first + m second > 0 throughout, or 0."""
     with np.errstate(all="ignore"):
         ratios = -first / second
-        least = np.maximum(np.where(second > 0, ratios, 0).max(axis=0), 0)
-        most = np.where(second < 0, ratios, np.inf).min(axis=0)
+        least = np.maximum(-_least(np.where(second > 0, -ratios, 0)), 0)
+        most = _least(np.where(second < 0, ratios, np.inf))
         ratio = (least + np.minimum(most, 3 * least)) / 2
         # Few digits, so that the certificate compresses; all of them only where they are needed.
         fraction, exponent = np.frexp(ratio)
         coarse = np.ldexp(np.round(fraction * 16) / 16, exponent)
         ratio = np.where((least < coarse) & (coarse < most), coarse, ratio).astype(np.float32)
-        good = np.isfinite(ratio) & ((first + ratio * second).min(axis=0) > 0)
+        good = np.isfinite(ratio) & (_least(first + ratio * second) > 0)
     return np.where(good, ratio, 0)
 
 
@@ -254,27 +263,27 @@ def _at_centre(cells: Cells) -> Array:
 
 def _widest_axis(batch: _Batch) -> int:
     """The axis that contributes most to the options' curvature, which is what spoils the bounds."""
-    n, count = batch.centres.shape
+    n = len(batch.radius)
     scores = 1e-9 * batch.radius[:, 0] / (batch.radius.max() or 1)
     for cells in batch.options:
-        sample = np.abs(cells.coefficients[..., :: max(1, count // 12)])
-        sizes = sample.reshape(-1, sample.shape[-1])
-        mean = (sizes @ (1 / (sizes.sum(axis=0) + 1e-300))).reshape(cells.shape)
+        mean = (cells.sizes @ (1 / cells.norms)).reshape(cells.shape)
         for axis, size in enumerate(cells.shape):
             if size > 1:
-                profile = mean.sum(axis=tuple(i for i in range(n) if i != axis))
                 linear = mean[tuple(int(i == axis) for i in range(n))]
-                scores[axis] += profile @ np.arange(size) ** 1.5 - 0.9 * linear
+                scores[axis] += profile(mean, axis) @ np.arange(size) ** 1.5 - 0.9 * linear
     return int(scores.argmax())
 
 
-def _length(cells: Cells, axis: int, tolerances: Array) -> int:
-    """How many coefficients to keep along `axis`."""
-    dropped, length = np.zeros(len(tolerances)), cells.shape[axis]
-    while length > 1:
-        layer = np.abs(cells.coefficients[(slice(None),) * axis + (length - 1,)])
-        dropped += layer.reshape(-1, len(dropped)).sum(axis=0)
-        if (dropped > tolerances).any():
-            break
-        length -= 1
-    return length
+def _trimmed(cells: Cells, tolerances: Array) -> Cells:
+    """Drop the highest degrees along every axis, by the mean over the cells of what each allows."""
+    shares = (cells.sizes @ (2 / (len(tolerances) * tolerances + 1e-300))).reshape(cells.shape)
+    tails = (np.cumsum(profile(shares, axis)[::-1]) for axis in range(shares.ndim))
+    return cells.truncated([max(1, int((tail > 1).sum())) for tail in tails])
+
+
+def _least(values: Array) -> Array:
+    """The minimum of each column; numpy is slow at it when the columns are few."""
+    while len(values) > 64 and values.shape[1] < 256:
+        half = (len(values) + 1) // 2
+        values = np.minimum(values[:half], values[-half:])
+    return values.min(axis=0)

@@ -23,16 +23,20 @@ _BY_SUBDIVISION = {
     2: ((6, 12, 20, 28, 36), (2, 3, 5)),
     3: ((4, 8, 12, 16), (2, 3, 4)),
     4: ((4, 6, 8, 10), (2, 3, 4)),
-    5: ((2, 4, 6), (1, 2, 3)),
-    6: ((2, 4, 6), (1, 2, 2)),
+    5: ((4, 6), (1, 1, 2)),
+    6: ((4,), (1, 1, 1)),
 }
 _BY_SOS = {
     1: ((4, 8, 12), (1, 2, 3)),
-    2: ((4, 6, 10, 14), (2, 3, 4)),
+    2: ((4, 6, 8, 12), (2, 3, 4)),
     3: ((2, 4, 6, 8), (2, 3, 4)),
     4: ((2, 4, 6), (1, 2, 3)),
-    5: ((2, 4), (1, 2, 2)),
+    5: ((2, 4), (1, 1, 2)),
 }
+
+
+class _NoGain(NotProved):
+    """No level within reach would hold more than what is proved already."""
 
 
 def degrees(scene: Scene) -> list[int]:
@@ -68,7 +72,7 @@ def train(scene: Scene, optimizer: Optimizer, basis: Basis) -> None:
         raise TooLarge(f"V1 of degree {basis.degree} would have {len(basis):,} terms")
     scene.clock.say(f"fitting V1 of degree {basis.degree} ({len(basis)} terms)")
     count = settings.by_effort(0.6, 1, 1.5) * (1500 * min(n, 4) + 10 * min(n, 6) * len(basis))
-    optimizer.train(basis, int(count), int(settings.by_effort(0.7, 1, 1.6) * (6 if n <= 2 else 10)))
+    optimizer.train(basis, int(count), int(settings.by_effort(0.7, 1, 1.6) * (6 if n <= 2 else 10 if n <= 4 else 16)))
 
 
 def climb_ladder(scene: Scene, base: Draft, ground: Ground) -> Iterator[Draft]:
@@ -79,6 +83,7 @@ def climb_ladder(scene: Scene, base: Draft, ground: Ground) -> Iterator[Draft]:
     ladder = degrees(scene)
     is_stated = bool(scene.request.levels.keys() & {"gamma1", "gamma2"})
     last: Draft | None = None
+    best = 0.0  # the largest share proved
     for degree in ladder:
         basis = Basis(axes, degree, even_only)
         train(scene, optimizer, basis)
@@ -88,38 +93,45 @@ def climb_ladder(scene: Scene, base: Draft, ground: Ground) -> Iterator[Draft]:
         clock.say(f"proving V1 of degree {degree}, which holds about {optimizer.share():.1%} of the samples")
         # A tiny S2 leaves a sum of squares no margin, so the last function becomes a stage.
         bases = [base] if last is None else [base, as_stage(base, last)][by_sos and n > 2 :]
-        for attempt, lean in enumerate(bases, 1):
+        for lean in bases:
             try:
-                last = _prove(scene, lean, optimizer)
+                last = _prove(scene, lean, optimizer, 0 if scene.request.v1.degree else best)
             except NotProved as error:
-                if isinstance(error, TooLarge) or (final and attempt == len(bases)):
+                if isinstance(error, _NoGain):
+                    break
+                if isinstance(error, TooLarge) or (final and last is None):
                     raise
                 clock.say(f"  {error}")
             else:
+                assert last.statement.outer is not None
+                best = max(best, optimizer.share(float(last.statement.outer.level)))
                 yield last if is_stated else replace(last, notes=(*lean.notes, *_limits(scene, optimizer, last)))
                 break
-        enough = settings.by_effort(0.97, 0.996, 0.9995)
-        if last and not (is_stated or scene.request.v1.degree) and optimizer.share() > enough:
+        enough = settings.by_effort(0.97, 0.985 if by_sos else 0.992, 0.9995)
+        if last and not (is_stated or scene.request.v1.degree) and best > enough:
             return
 
 
-def _prove(scene: Scene, base: Draft, optimizer: Optimizer) -> Draft:
+def _prove(scene: Scene, base: Draft, optimizer: Optimizer, to_beat: float) -> Draft:
     """Counterexamples well below the level go back to the fit, a few times; then the level gives."""
     optimizer.ground = replace(optimizer.ground, hole=hole_of(scene, base))
     gaps = gaps_for(scene)
     # A fit to measured data alone must learn nothing from the model's counterexamples.
-    repairs = 6 if optimizer.ground.flow is scene.flow else 0
+    repairs = 3 if optimizer.ground.flow is scene.flow else 0
     while True:
         basis, coefficients = optimizer.fit.basis, optimizer.fit.coefficients
         evaluate = basis.evaluator(coefficients, scene.flow)
         obstacle = obstacle_of(scene, base, evaluate)
         point = obstacle.point
-        if point is None or obstacle.level > 1 - 3 * gaps[0] or not repairs:
+        if point is None or optimizer.share(obstacle.level) > 0.85 * optimizer.share() or not repairs:
             function = basis.polynomial(coefficients, scene.flow.system.states)
             obstacle = replace(obstacle, floor=obstacle.floor if obstacle.level < 0.1 else 0)
+            useful = tuple(gap for gap in gaps if optimizer.share(obstacle.level * (1 - gap)) >= to_beat)
+            if not useful:
+                raise _NoGain
             try:
                 slide = 0.02 + 5 * gaps[0] if repairs else 0.9
-                return prove_outer(scene, base, function, evaluate, obstacle, gaps, slide)
+                return prove_outer(scene, base, function, evaluate, obstacle, useful, slide)
             except Broken as error:
                 if not repairs:
                     raise

@@ -27,6 +27,12 @@ def on_faces(box: Box, count: int, rng: np.random.Generator) -> Array:
     return points
 
 
+def near_edges(box: Box, count: int, rng: np.random.Generator) -> Array:
+    """Points that crowd at edges and corners, where a polynomial is freest to dip."""
+    low, high = ends_of(box)
+    return np.clip(low + (high - low) * (0.5 + 0.55 * np.cos(np.pi * rng.random((len(box), count)))), low, high)
+
+
 def towards_origin(points: Array, rng: np.random.Generator, decades: float = 2) -> Array:
     """The points pulled in by factors spread evenly on a logarithmic scale."""
     return points * 10 ** (-decades * rng.random(points.shape[1]) ** 2)
@@ -34,5 +40,6 @@ def towards_origin(points: Array, rng: np.random.Generator, decades: float = 2) 
 
 def everywhere(box: Box, count: int, rng: np.random.Generator) -> Array:
     """The interior, the faces, and every scale near the equilibrium."""
-    near = towards_origin(even(box, count // 4, rng), rng, 3)
-    return np.hstack([even(box, count // 2, rng), on_faces(box, count // 4, rng), near])
+    near = towards_origin(even(box, count // 5, rng), rng, 3)
+    rims = on_faces(box, count // 5, rng), near_edges(box, count // 5, rng)
+    return np.hstack([even(box, 2 * count // 5, rng), *rims, near])
