@@ -44,14 +44,24 @@ class Outcomes(list[Outcome]):
         for outcome in self:
             volume = f"{outcome.facts['volume']:.5g}" if outcome.status == "proved" else "-"
             seconds = f"{outcome.facts['seconds']:.1f}"
-            rows.append((plain(outcome.name, 60), outcome.status, volume, seconds, plain(outcome.message, 400)))
+            rows.append(
+                (
+                    plain(outcome.name, 60),
+                    outcome.status,
+                    volume,
+                    seconds,
+                    plain(outcome.message, 400),
+                )
+            )
         widths = [max(len(row[k]) for row in rows) for k in range(5)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         proved = sum(outcome.status == "proved" for outcome in self)
         return "\n".join([*lines, f"{proved} of {len(self)} proved"])
 
 
-def certify_many(problems: Iterable[Job], executor: Executor | None = None, **options: Any) -> Outcomes:
+def certify_many(
+    problems: Iterable[Job], executor: Executor | None = None, **options: Any
+) -> Outcomes:
     """Certify each problem, on `executor` if one is given; `options` are those of `certify`.
 
     A failure becomes an outcome, and loses no other problem's result.
@@ -69,8 +79,14 @@ def certify_files(
 
     def attempt(chosen: Sequence[int], workers: int) -> Outcomes:
         spawn = multiprocessing.get_context("spawn")
-        with ProcessPoolExecutor(workers, spawn, threadpool_limits, (1,)) if jobs > 1 else nullcontext() as pool:
-            return _collect([paths[k] for k in chosen], [targets[k] for k in chosen], settings, pool, False)
+        with (
+            ProcessPoolExecutor(workers, spawn, threadpool_limits, (1,))
+            if jobs > 1
+            else nullcontext() as pool
+        ):
+            return _collect(
+                [paths[k] for k in chosen], [targets[k] for k in chosen], settings, pool, False
+            )
 
     outcomes = attempt(range(len(paths)), min(jobs, len(paths)))
     # A worker that is killed breaks its whole pool, so those problems get a process each.
@@ -81,10 +97,17 @@ def certify_files(
 
 
 def _collect(
-    jobs: Sequence[Job], targets: Sequence[Path | None], settings: Settings, executor: Executor | None, keep: bool
+    jobs: Sequence[Job],
+    targets: Sequence[Path | None],
+    settings: Settings,
+    executor: Executor | None,
+    keep: bool,
 ) -> Outcomes:
     quiet = replace(settings, progress=False)
-    tasks = [(job, _name(job, k), quiet, target, keep) for k, (job, target) in enumerate(zip(jobs, targets, strict=True))]
+    tasks = [
+        (job, _name(job, k), quiet, target, keep)
+        for k, (job, target) in enumerate(zip(jobs, targets, strict=True))
+    ]
     futures = [executor.submit(_work, *task) if executor else None for task in tasks]
     outcomes, interrupted = Outcomes(), False
     for task, future in zip(tasks, futures, strict=True):
@@ -92,7 +115,9 @@ def _collect(
             if interrupted and (future is None or future.cancelled()):
                 raise KeyboardInterrupt
             outcomes.append(_work(*task) if future is None else future.result())
-            interrupted |= any("was interrupted" in note for note in outcomes[-1].facts.get("notes", []))
+            interrupted |= any(
+                "was interrupted" in note for note in outcomes[-1].facts.get("notes", [])
+            )
         except KeyboardInterrupt:
             interrupted = True
             for waiting in filter(None, futures):
@@ -101,7 +126,10 @@ def _collect(
         except Exception as error:  # the worker died, or the problem could not be sent to it
             outcomes.append(_failure(task[1], error, 0))
         if settings.progress:
-            print(f"[{len(outcomes)}/{len(tasks)}] {plain(task[1])}: {outcomes[-1].status}", file=sys.stderr)
+            print(
+                f"[{len(outcomes)}/{len(tasks)}] {plain(task[1])}: {outcomes[-1].status}",
+                file=sys.stderr,
+            )
     return outcomes
 
 
@@ -119,7 +147,10 @@ def _work(job: Job, name: str, settings: Settings, target: Path | None, keep: bo
             certificate.save(target)
     except Exception as error:
         return _failure(name, error, time.monotonic() - began)
-    facts = report.facts(certificate) | {"problem": name, "seconds": round(time.monotonic() - began, 2)}
+    facts = report.facts(certificate) | {
+        "problem": name,
+        "seconds": round(time.monotonic() - began, 2),
+    }
     return Outcome(name, "proved", "", certificate if keep else None, facts)
 
 

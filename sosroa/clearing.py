@@ -37,7 +37,11 @@ class ClearingTime:
     _course: "_Course" = field(repr=False)
 
     def __str__(self) -> str:
-        simulated = f"none up to {self._course.end:.4g} s" if self.simulated is None else f"{self.simulated:.4g} s"
+        simulated = (
+            f"none up to {self._course.end:.4g} s"
+            if self.simulated is None
+            else f"{self.simulated:.4g} s"
+        )
         return (
             f"{self.certificate.summary()}\n\n"
             f"Critical clearing time: at least {self.certified:.4g} s\n"
@@ -54,13 +58,20 @@ class ClearingTime:
         ax, course = axes_or_new(ax), self._course
         times = np.linspace(0, min(1.25 * (self.simulated or course.end), course.end), 600)
         flow, regions = _regions(self.certificate)
-        heights = np.min([region.height(course.at(times) - flow.centre) for region in regions], axis=0)
+        heights = np.min(
+            [region.height(course.at(times) - flow.centre) for region in regions], axis=0
+        )
         ax.axvspan(0, self.certified, color=FILL, label="in the proved region")
         ax.plot(times, heights, color="black", label="along the fault-on trajectory")
         ax.axhline(1, color="0.5", linewidth=0.8)
         ax.axvline(self.certified, color=BLUE, label=f"lower bound, {self.certified:.4g} s")
         if self.simulated is not None:
-            ax.axvline(self.simulated, color=RED, linestyle="dashed", label=f"simulated, {self.simulated:.4g} s")
+            ax.axvline(
+                self.simulated,
+                color=RED,
+                linestyle="dashed",
+                label=f"simulated, {self.simulated:.4g} s",
+            )
         ax.set(xlabel="duration of the fault (s)", ylabel="V, as a share of its proved level")
         ax.set(xlim=(0, times[-1]), ylim=(0, 1.6))
         ax.set_title(self.certificate.name, parse_math=False)
@@ -76,7 +87,9 @@ def clearing_time(problem: Problem | FilePath, *, data: Any = None, **options: A
 def find_clearing_time(request: Request, settings: Settings, data: Any) -> ClearingTime:
     fault = request.fault
     if fault is None:
-        raise InputError("[fault]: missing; add [fault.dynamics], and the pre-fault state as [fault.start]")
+        raise InputError(
+            "[fault]: missing; add [fault.dynamics], and the pre-fault state as [fault.start]"
+        )
     course: _Course
 
     def favoured(scene: Scene) -> Array:
@@ -102,7 +115,9 @@ def find_clearing_time(request: Request, settings: Settings, data: Any) -> Clear
 
     def converges(points: Array) -> Array:
         cost = Cost(half_widths(box))
-        return np.isfinite(integrals(flow, points - flow.centre, cost, box, regions[0].contains, tolerance=1e-8))
+        return np.isfinite(
+            integrals(flow, points - flow.centre, cost, box, regions[0].contains, tolerance=1e-8)
+        )
 
     certified = float(short(score(certificate)[0]))
     return ClearingTime(certified, course.first_failure(converges, 201), certificate, course)
@@ -133,13 +148,17 @@ class _Course:
             dense_output=True, events=gone, rtol=1e-10, atol=1e-12 * (high - low),
         )  # fmt: skip
         if len(solution.t) < 2:
-            raise InputError("[fault.dynamics]: cannot be integrated from [fault.start]; check both")
+            raise InputError(
+                "[fault.dynamics]: cannot be integrated from [fault.start]; check both"
+            )
         self.at, self.steps, self.end = solution.sol, solution.t, float(solution.t[-1])
 
     def first_failure(self, holds: Pointwise, count: int) -> float | None:
         """The last sampled time before `holds` first fails, or None if it never does."""
         # As many samples again follow the integrator's steps, which crowd where the state is quick.
-        by_step = np.interp(np.linspace(0, len(self.steps) - 1, count), np.arange(len(self.steps)), self.steps)
+        by_step = np.interp(
+            np.linspace(0, len(self.steps) - 1, count), np.arange(len(self.steps)), self.steps
+        )
         times = np.union1d(np.linspace(0, self.end, count), by_step)
         for _ in range(2):
             good = holds(self.at(times))

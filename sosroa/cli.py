@@ -50,12 +50,18 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, text: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=text, description=text, epilog=_EXIT, allow_abbrev=False)
+        return commands.add_parser(
+            name, help=text, description=text, epilog=_EXIT, allow_abbrev=False
+        )
 
     certify = command("certify", "prove a region, and write its certificate")
-    certify.add_argument("problems", nargs="+", metavar="PROBLEM", help="a problem file (TOML), or several")
+    certify.add_argument(
+        "problems", nargs="+", metavar="PROBLEM", help="a problem file (TOML), or several"
+    )
     _search_options(certify)
-    certify.add_argument("--jobs", type=int, default=1, metavar="N", help="problems to work on at once")
+    certify.add_argument(
+        "--jobs", type=int, default=1, metavar="N", help="problems to work on at once"
+    )
 
     check = command("check", "replay a certificate's proof, and say what it proves")
     check.add_argument("certificate", metavar="CERT.json")
@@ -63,11 +69,17 @@ def _parser() -> argparse.ArgumentParser:
 
     plot = command("plot", "draw a certificate's region")
     plot.add_argument("certificate", metavar="CERT.json")
-    plot.add_argument("-o", "--output", required=True, metavar="FILE", help="a .png, .pdf or .svg file")
-    plot.add_argument("--states", nargs=2, metavar=("X", "Y"), help="the plane; by default, several")
+    plot.add_argument(
+        "-o", "--output", required=True, metavar="FILE", help="a .png, .pdf or .svg file"
+    )
+    plot.add_argument(
+        "--states", nargs=2, metavar=("X", "Y"), help="the plane; by default, several"
+    )
     plot.add_argument("--through", nargs="+", default=[], metavar="STATE=VALUE",
                       help="where to slice the other states; by default, at the equilibrium")  # fmt: skip
-    plot.add_argument("--project", action="store_true", help="draw the region's shadow, not a slice")
+    plot.add_argument(
+        "--project", action="store_true", help="draw the region's shadow, not a slice"
+    )
 
     example = command("example", "list the bundled problems, or print one")
     example.add_argument("name", nargs="?", metavar="NAME")
@@ -80,7 +92,12 @@ def _parser() -> argparse.ArgumentParser:
 
 def _search_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("-o", "--output", metavar="CERT.json", help="where to save it; a folder, for several problems")
+    add(
+        "-o",
+        "--output",
+        metavar="CERT.json",
+        help="where to save it; a folder, for several problems",
+    )
     add("--plot", metavar="FILE", help="also draw it, as .png, .pdf or .svg")
     add("--json", action="store_true", help="print the result as JSON")
     add("--prover", default="auto", choices=("auto", "sos", "subdivision"))

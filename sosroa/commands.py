@@ -42,12 +42,20 @@ def certify(options: Namespace) -> int:
         certificate.save(options.output)
     if options.json:
         stages = {name: round(seconds, 2) for name, seconds in clock.seconds.items()}
-        print(json.dumps(report.facts(certificate) | {"seconds": round(clock.elapsed, 2), "stages": stages}))
+        print(
+            json.dumps(
+                report.facts(certificate) | {"seconds": round(clock.elapsed, 2), "stages": stages}
+            )
+        )
         for warning in report.warnings(certificate):
             print(warning, file=sys.stderr)
     else:
         print(report.summary(certificate))
-        print(f"\nSaved {label(options.output)}" if options.output else "\nNot saved; give -o CERT.json")
+        print(
+            f"\nSaved {label(options.output)}"
+            if options.output
+            else "\nNot saved; give -o CERT.json"
+        )
     if options.plot:
         from sosroa.plot import overview, save_figure
 
@@ -69,7 +77,9 @@ def _certify_many(options: Namespace) -> int:
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(f"{label(folder)}: cannot be made ({error.strerror}); choose another") from None
+            raise InputError(
+                f"{label(folder)}: cannot be made ({error.strerror}); choose another"
+            ) from None
         for target in filter(None, targets):
             check_writable(target)
     outcomes = certify_files(options.problems, targets, _settings(options), options.jobs)
@@ -107,7 +117,9 @@ def plot(options: Namespace) -> int:
         try:
             through[state.strip()] = float(value)
         except ValueError:
-            raise InputError(f'--through: "{plain(entry)}" is not STATE=VALUE; write x2=0.5') from None
+            raise InputError(
+                f'--through: "{plain(entry)}" is not STATE=VALUE; write x2=0.5'
+            ) from None
     certificate = load_certificate(options.certificate)
     save_figure(overview(certificate, options.states, through, options.project), options.output)
     print(f"Saved {label(options.output)}")
@@ -120,9 +132,14 @@ def example(options: Namespace) -> int:
 
     package = Path(__file__).parent
     # A wheel holds the problems inside the package, and a checkout beside it.
-    folder = package / "problems" if (package / "problems").is_dir() else package.parent / "problems"
+    folder = (
+        package / "problems" if (package / "problems").is_dir() else package.parent / "problems"
+    )
     paths = sorted(folder.rglob("*.toml"), key=lambda path: (len(path.parts), path))
-    texts = {path.relative_to(folder).with_suffix("").as_posix(): path.read_text("utf-8") for path in paths}
+    texts = {
+        path.relative_to(folder).with_suffix("").as_posix(): path.read_text("utf-8")
+        for path in paths
+    }
     if options.name is None:
         for name, text in texts.items():
             print(f"{name:22} {tomllib.loads(text)['name']}")
@@ -147,7 +164,10 @@ def cct(options: Namespace) -> int:
         result = find_clearing_time(request, settings, options.data)
     if options.output:
         result.certificate.save(options.output)
-    times: dict[str, Any] = {"clearing_time": result.certified, "simulated_clearing_time": result.simulated}
+    times: dict[str, Any] = {
+        "clearing_time": result.certified,
+        "simulated_clearing_time": result.simulated,
+    }
     times["seconds"] = round(time.monotonic() - began, 2)
     print(json.dumps(report.facts(result.certificate) | times) if options.json else result)
     if options.plot:
@@ -174,7 +194,9 @@ def _check_outputs(options: Namespace, inputs: list[str]) -> None:
     for path in (options.output, options.plot):
         if path is not None:
             if os.path.realpath(path) in taken:
-                raise InputError(f"{label(path)}: also an input or another output; choose another name")
+                raise InputError(
+                    f"{label(path)}: also an input or another output; choose another name"
+                )
             taken.append(os.path.realpath(path))
             check_writable(path)
     if options.plot:
@@ -189,4 +211,6 @@ def _about(path: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{label(path)}: {error}" if str(error).startswith("[") else error) from None
+        raise InputError(
+            f"{label(path)}: {error}" if str(error).startswith("[") else error
+        ) from None

@@ -46,7 +46,11 @@ def outcome_of(error: BaseException) -> dict[str, Any]:
     """A failure, with the keys that --json prints for a success."""
     status = "error"
     if isinstance(error, NotProved | CertificateRejected):
-        status = {Refuted: "refuted", CertificateRejected: "rejected"}.get(type(error), "not_proved")
+        status = {Refuted: "refuted", CertificateRejected: "rejected"}.get(
+            type(error), "not_proved"
+        )
     message = str(error) if isinstance(error, SosroaError) else f"{type(error).__name__}: {error}"
     outcome = {"status": status, "message": message, "levels": {}, "volume": 0.0, "provers": []}
-    return outcome | ({"counterexample": error.counterexample} if isinstance(error, Refuted) else {})
+    return outcome | (
+        {"counterexample": error.counterexample} if isinstance(error, Refuted) else {}
+    )

@@ -59,12 +59,18 @@ class Aim:
 
 
 def run(
-    request: Request, settings: Settings, data: Any = None, aim: Aim | None = None, clock: Clock | None = None
+    request: Request,
+    settings: Settings,
+    data: Any = None,
+    aim: Aim | None = None,
+    clock: Clock | None = None,
 ) -> Certificate:
     clock, aim = clock or Clock(settings.time_limit, settings.progress), aim or Aim()
     records = None if data is None else records_of(data, request.system.states, request.data)
     if records and request.v1.method not in ("optimized", "bernstein"):
-        raise InputError('data: this problem fits no V1; set [v1] method to "optimized" or "bernstein"')
+        raise InputError(
+            'data: this problem fits no V1; set [v1] method to "optimized" or "bernstein"'
+        )
     # With few states the matrices are small, and a second thread costs more than it gives.
     with precision(), threadpool_limits(1 if len(request.system.states) <= 2 else None):
         try:
@@ -74,7 +80,9 @@ def run(
             alone = checked(base, clock)
         except CertificateRejected as error:
             raise NotProved(f"the checker did not accept the proof: {error}") from None
-        evidence = Evidence(scene, records, hole_of(scene, base), cost_of(scene)) if records else None
+        evidence = (
+            Evidence(scene, records, hole_of(scene, base), cost_of(scene)) if records else None
+        )
         best, draft, notes = alone, base, []
         try:
             for candidate in drafts_with_v1(scene, base, evidence, aim.favoured(scene)):

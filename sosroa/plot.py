@@ -70,7 +70,9 @@ def overview(
     if states is None and len(certificate.system.states) > 2 and len(free) >= 2:
         pairs = itertools.combinations(range(len(free)), 2)
         # Neighbours first: an angle and its speed, then an angle and the next angle.
-        ordered = sorted(pairs, key=lambda p: (p[0] % 2 or p[1] - p[0] > 1, (p[1] - p[0]) % 2, p[1] - p[0]))
+        ordered = sorted(
+            pairs, key=lambda p: (p[0] % 2 or p[1] - p[0] > 1, (p[1] - p[0]) % 2, p[1] - p[0])
+        )
         planes = [(free[i], free[j]) for i, j in ordered[:6]]
     columns = min(len(planes), 3)
     rows = math.ceil(len(planes) / columns)
@@ -79,7 +81,13 @@ def overview(
         ax = figure.add_subplot(rows, columns, number)
         handles = Picture(certificate, plane, through, project).draw(ax)
     figure.suptitle(certificate.name, parse_math=False)
-    figure.legend(handles=handles, loc="outside lower center", ncols=3 if columns == 1 else 4, frameon=False, fontsize=9)
+    figure.legend(
+        handles=handles,
+        loc="outside lower center",
+        ncols=3 if columns == 1 else 4,
+        frameon=False,
+        fontsize=9,
+    )
     return figure
 
 
@@ -91,7 +99,14 @@ def draw(
     ax = axes_or_new(ax)
     handles = picture.draw(ax)
     ax.set_title(f"{certificate.name}\n{ax.get_title()}".strip(), parse_math=False, fontsize=10)
-    ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=3, frameon=False, fontsize=8)
+    ax.legend(
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.13),
+        ncols=3,
+        frameon=False,
+        fontsize=8,
+    )
     return ax
 
 
@@ -117,7 +132,9 @@ class Picture:
             self.anchor[self._index(state)] = value - flow.centre[self._index(state)]
         self.sets = [Sublevel(flow, region) for region in self.statement.regions]
         boxes = [self.statement.domain, *(region.box for region in self.statement.regions)]
-        self.box = tuple((min(e[0] for e in ends), max(e[1] for e in ends)) for ends in zip(*boxes, strict=True))
+        self.box = tuple(
+            (min(e[0] for e in ends), max(e[1] for e in ends)) for ends in zip(*boxes, strict=True)
+        )
 
     def draw(self, ax: Axes) -> list[Any]:
         """Returns the legend's handles."""
@@ -126,7 +143,9 @@ class Picture:
             return self._line(ax)
         ax.set_ylabel(self.names[self.shown[1]], parse_math=False)
         point = self.flow.named(self.anchor[:, 0])
-        fixed = ", ".join(f"{self.names[i]} = {round(point[self.names[i]], 12):.4g}" for i in self.hidden)
+        fixed = ", ".join(
+            f"{self.names[i]} = {round(point[self.names[i]], 12):.4g}" for i in self.hidden
+        )
         title = "projection (an estimate)" if self.project else f"slice at {fixed}" if fixed else ""
         ax.set_title(plain(title, 60), parse_math=False, fontsize=9)
         return self._contours(ax) + ([] if self.project else self._simulated(ax))
@@ -141,13 +160,17 @@ class Picture:
         count = 70 if self.project else 360 if self.flow.n == 2 else 200
         low, high = ends_of(self.box)
         room = 0.02 * (high - low)
-        grid = np.meshgrid(*[np.linspace(low[i] - room[i], high[i] + room[i], count)[:, 0] for i in self.shown])
+        grid = np.meshgrid(
+            *[np.linspace(low[i] - room[i], high[i] + room[i], count)[:, 0] for i in self.shown]
+        )
         points = self._in_plane(np.reshape(grid, (2, -1)))
         x, y = (offsets + self.flow.centre[i] for offsets, i in zip(grid, self.shown, strict=True))
 
         def curve(heights: Array, text: str, **style: Any) -> Line2D:
             if np.nanmin(heights, initial=1) < 1 < np.nanmax(heights, initial=1):
-                ax.contour(x, y, heights.reshape(x.shape), [1], **{k + "s": v for k, v in style.items()})
+                ax.contour(
+                    x, y, heights.reshape(x.shape), [1], **{k + "s": v for k, v in style.items()}
+                )
             return Line2D([], [], label=text, **style)
 
         ball, outer = self.statement.ball, self.statement.outer
@@ -161,12 +184,28 @@ class Picture:
             handles.append(curve(heights[-1], r"$V_1 = \gamma_2$", color="black", linewidth=1.6))
         handles.append(curve(heights[0], r"$V_2 = \gamma_3$", color=BLUE, linewidth=1.6))
         inside_ball = self._least(lambda offsets: np.linalg.norm(offsets / radii, axis=0), points)
-        handles.append(curve(inside_ball, r"ball of radius $\eta$", color=PURPLE, linestyle="dashed", linewidth=1.2))
+        handles.append(
+            curve(
+                inside_ball,
+                r"ball of radius $\eta$",
+                color=PURPLE,
+                linestyle="dashed",
+                linewidth=1.2,
+            )
+        )
         if outer and not self.project:
             rate = self.sets[-1].evaluate(points)[1]
             rate = np.where(np.isfinite(self.sets[-1].height(points)), rate, np.nan)
             scale = np.nanmax(np.abs(rate), initial=0) or 1
-            handles.append(curve(1 + rate / scale, r"$\dot V_1 = 0$", color="0.25", linestyle="dotted", linewidth=0.8))
+            handles.append(
+                curve(
+                    1 + rate / scale,
+                    r"$\dot V_1 = 0$",
+                    color="0.25",
+                    linestyle="dotted",
+                    linewidth=0.8,
+                )
+            )
         (star,) = ax.plot(*self.flow.centre[self.shown], "k*", markersize=8, label="equilibrium")
         ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
         return [*handles, star]
@@ -183,12 +222,18 @@ class Picture:
         low, high = (np.tile(end, points.shape[1]) for end in ends_of(self.box))
         low[self.shown] = high[self.shown] = points[self.shown]
         starts = points * np.isin(np.arange(self.flow.n), self.shown)[:, None]
-        best = climb(lambda y: -height(y), starts, (low, high), np.random.default_rng(0), 30, 0.2)[1]
+        best = climb(lambda y: -height(y), starts, (low, high), np.random.default_rng(0), 30, 0.2)[
+            1
+        ]
         return np.minimum(-best, 3)
 
     def _simulated(self, ax: Axes) -> list[Any]:
-        points = self._in_plane(even(tuple(self.box[i] for i in self.shown), 1000 if self.flow.n > 1 else 80))
-        integral = integrals(self.flow, points, Cost(half_widths(self.box)), self.box, self.sets[0].contains)
+        points = self._in_plane(
+            even(tuple(self.box[i] for i in self.shown), 1000 if self.flow.n > 1 else 80)
+        )
+        integral = integrals(
+            self.flow, points, Cost(half_widths(self.box)), self.box, self.sets[0].contains
+        )
         shown = (points + self.flow.centre)[self.shown]
         shown = shown if len(shown) == 2 else np.vstack([shown, np.full(shown.shape, -0.08)])
         return [
@@ -200,9 +245,14 @@ class Picture:
     def _line(self, ax: Axes) -> list[Any]:
         """One state: each function against it, from 0 at the equilibrium to 1 at its level."""
         points = np.linspace(*map(float, self.box[0]), 1000)[None]
-        x, heights = points[0] + self.flow.centre[0], [region.height(points) for region in self.sets]
+        x, heights = (
+            points[0] + self.flow.centre[0],
+            [region.height(points) for region in self.sets],
+        )
         inside = np.min(heights, axis=0) <= 1
-        handles: list[Any] = [ax.fill_between(x, -0.15, 1, inside.tolist(), color=FILL, label="proved region")]
+        handles: list[Any] = [
+            ax.fill_between(x, -0.15, 1, inside.tolist(), color=FILL, label="proved region")
+        ]
         handles += ax.plot(x, heights[0], color=BLUE, label="$V_2$")
         if self.statement.outer:
             handles += ax.plot(x, heights[-1], color="black", label="$V_1$")

@@ -24,12 +24,16 @@ def kron_reduce(admittance: ArrayLike, keep: Sequence[int]) -> NDArray[np.comple
     matrix = _array(admittance, "admittance", complex, None)
     keep = list(keep)
     if len(set(keep)) != len(keep) or not all(k in range(len(matrix)) for k in keep):
-        raise InputError(f"keep: not different node numbers from 0 to {len(matrix) - 1}; correct it")
+        raise InputError(
+            f"keep: not different node numbers from 0 to {len(matrix) - 1}; correct it"
+        )
     rest = [k for k in range(len(matrix)) if k not in keep]
     inner = matrix[np.ix_(rest, rest)]
     if rest and np.linalg.cond(inner) > 1e14:
         raise InputError("admittance: some eliminated nodes are cut off from all else; remove them")
-    return matrix[np.ix_(keep, keep)] - matrix[np.ix_(keep, rest)] @ np.linalg.solve(inner, matrix[np.ix_(rest, keep)])
+    return matrix[np.ix_(keep, keep)] - matrix[np.ix_(keep, rest)] @ np.linalg.solve(
+        inner, matrix[np.ix_(rest, keep)]
+    )
 
 
 class Machines:
@@ -56,12 +60,16 @@ class Machines:
         if count < 2 or reference not in range(count):
             raise InputError("E, reference: give two or more nodes, and the number of one, from 0")
         if (D is None) == (damping_rate is None):
-            raise InputError("D, damping_rate: give one of the two; without damping nothing converges")
+            raise InputError(
+                "D, damping_rate: give one of the two; without damping nothing converges"
+            )
         if not 0 < frequency < np.inf:
             raise InputError("frequency: not positive; give it in Hz")
         self._reference, self._frequency = reference, frequency
         self._moving = [i for i in range(count) if not (infinite_bus and i == reference)]
-        self._E, self._H, self._Pm = (_array(v, k, float, (count,)) for k, v in (("E", E), ("H", H), ("Pm", Pm)))
+        self._E, self._H, self._Pm = (
+            _array(v, k, float, (count,)) for k, v in (("E", E), ("H", H), ("Pm", Pm))
+        )
         if not (self._H[self._moving] > 0).all():
             raise InputError("H: not positive; give each machine's inertia constant in seconds")
         self._is_rate = D is None
@@ -77,15 +85,24 @@ class Machines:
         for i in self._moving:
             w, acceleration = f"w{i + 1}", self._acceleration(matrix, i)
             if i != r:
-                dynamics[f"d{i + 1}"] = f"{w} - w{r + 1}" if r in self._moving and not self._is_relative else w
+                dynamics[f"d{i + 1}"] = (
+                    f"{w} - w{r + 1}" if r in self._moving and not self._is_relative else w
+                )
             if not self._is_relative:
                 dynamics[w] = f"{acceleration} - {self._rate(i)}*{w}"
             elif i != r:
-                dynamics[w] = f"{acceleration} - {self._acceleration(matrix, r)} - {self._rate(r)}*{w}"
+                dynamics[w] = (
+                    f"{acceleration} - {self._acceleration(matrix, r)} - {self._rate(r)}*{w}"
+                )
         return System(dynamics)
 
     def problem(
-        self, post_fault: ArrayLike, angles: ArrayLike, *, fault_on: ArrayLike | None = None, name: str = ""
+        self,
+        post_fault: ArrayLike,
+        angles: ArrayLike,
+        *,
+        fault_on: ArrayLike | None = None,
+        name: str = "",
     ) -> Problem:
         """For `certify`, and with `fault_on` for `clearing_time`.
 
@@ -94,7 +111,11 @@ class Machines:
         values = _array(angles, "angles", float, self._E.shape)
         r = self._reference
         start = {f"d{i + 1}": values[i] - values[r] for i in self._moving if i != r}
-        fault = None if fault_on is None else {"start": start, "dynamics": self.system(fault_on).dynamics}
+        fault = (
+            None
+            if fault_on is None
+            else {"start": start, "dynamics": self.system(fault_on).dynamics}
+        )
         return Problem(self.system(post_fault), name=name, equilibrium=start, fault=fault)
 
     def _acceleration(self, matrix: NDArray[Any], i: int) -> str:
@@ -130,5 +151,7 @@ def _array(values: Any, name: str, kind: type, shape: tuple[int, ...] | None) ->
     if array.ndim == 0 and len(shape) == 1:
         array = np.full(shape, array)
     if array.shape != shape or not np.isfinite(array).all():
-        raise InputError(f"{name}: the shape is {array.shape}; give finite numbers in the shape {shape}")
+        raise InputError(
+            f"{name}: the shape is {array.shape}; give finite numbers in the shape {shape}"
+        )
     return array

@@ -40,9 +40,15 @@ def warnings(certificate: Certificate) -> list[str]:
 
 def summary(certificate: Certificate) -> str:
     volume, local = certificate.volume(), local_volume(certificate)
-    gain = f"{volume / local:.3g} times that of V2 alone ({local:.5g})" if local else "V2 alone adds none"
+    gain = (
+        f"{volume / local:.3g} times that of V2 alone ({local:.5g})"
+        if local
+        else "V2 alone adds none"
+    )
     if volume <= local:
-        gain = "that of S2" + (": V1 adds nothing to it" if certificate.levels.gamma2 is not None else "")
+        gain = "that of S2" + (
+            ": V1 adds nothing to it" if certificate.levels.gamma2 is not None else ""
+        )
     notes = contents(certificate).notes
     return "\n".join([
         f"Proved: {certificate.name or 'a region of attraction'}",
@@ -84,7 +90,9 @@ def _levels(certificate: Certificate) -> Iterator[str]:
     used = defaultdict(set)
     for claim, kinds in contents(certificate).kinds.items():
         group = claim.split("/")[0]
-        used["gamma3" if group == "core" else "gamma2" if group.startswith("stage") else group] |= kinds
+        used["gamma3" if group == "core" else "gamma2" if group.startswith("stage") else group] |= (
+            kinds
+        )
     for name, value in asdict(certificate.levels).items():
         if value is not None:
             yield f"  {name:6} = {value:<12.8g} {_MEANINGS[name]:47} by {', '.join(sorted(used[name]))}"
@@ -98,7 +106,9 @@ def _equilibrium(certificate: Certificate) -> str:
 
 def _box(certificate: Certificate, box: Box) -> str:
     rows = zip(certificate.equilibrium.items(), box, strict=True)
-    return ", ".join(f"{state} in [{x + low:.6g}, {x + high:.6g}]" for (state, x), (low, high) in rows)
+    return ", ".join(
+        f"{state} in [{x + low:.6g}, {x + high:.6g}]" for (state, x), (low, high) in rows
+    )
 
 
 def _region(certificate: Certificate, name: str, region: Region) -> str:

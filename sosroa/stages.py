@@ -90,7 +90,9 @@ def recast(problem: AnyProblem) -> Recasting:
     return Recasting(flow.named(np.zeros(flow.n)), variables, field)
 
 
-def converse_function(problem: AnyProblem, points: ArrayLike, rate: float = 1, beta: float = 1) -> Array:
+def converse_function(
+    problem: AnyProblem, points: ArrayLike, rate: float = 1, beta: float = 1
+) -> Array:
     """1 - exp(-rate * integral of |x - x*|^(2 beta)) by simulation; 1 where a point diverges."""
     with precision():
         scene, base = _start(problem, {"lambda": rate, "beta": beta}, Settings())
@@ -104,7 +106,9 @@ def fit_bernstein(
     problem: AnyProblem, degree: int, rate: float | None = None, beta: float = 1, **options: Any
 ) -> Candidate:
     """The Bernstein operator of the converse function on the domain. `rate` is lambda."""
-    table = {"method": "bernstein", "degree": degree, "beta": beta} | ({"lambda": rate} if rate else {})
+    table = {"method": "bernstein", "degree": degree, "beta": beta} | (
+        {"lambda": rate} if rate else {}
+    )
     with precision():
         scene, base = _start(problem, table, Settings(**options))
         return Candidate(scene, base, v1.bernstein_v1(scene, base, None)[0])
@@ -116,8 +120,14 @@ def fit_optimized(problem: AnyProblem, degree: int, **options: Any) -> Candidate
         scene, base = _start(problem, {"degree": degree}, Settings(**options))
         optimizer = Optimizer(v1.ground_of(scene, base, None))
         for rung in ladder.degrees(scene):
-            ladder.train(scene, optimizer, Basis(ladder.axes_for(scene), rung, is_odd(scene.flow, scene.domain)))
-        function = optimizer.fit.basis.polynomial(optimizer.fit.coefficients, scene.flow.system.states)
+            ladder.train(
+                scene,
+                optimizer,
+                Basis(ladder.axes_for(scene), rung, is_odd(scene.flow, scene.domain)),
+            )
+        function = optimizer.fit.basis.polynomial(
+            optimizer.fit.coefficients, scene.flow.system.states
+        )
         return Candidate(scene, base, function)
 
 
@@ -125,7 +135,10 @@ def join(candidate: Candidate) -> Certificate:
     """Prove gamma1 and gamma2 for a fitted V1, beside the V2 of the problem it was fitted for."""
     scene = candidate._scene
     with precision():
-        return checked(v1.joined(scene, candidate._base, candidate._function, "V1 was fitted apart."), scene.clock)
+        return checked(
+            v1.joined(scene, candidate._base, candidate._function, "V1 was fitted apart."),
+            scene.clock,
+        )
 
 
 def prove_containment(
@@ -133,10 +146,17 @@ def prove_containment(
 ) -> list[str]:
     """Prove that within `box`, {inner <= 0} lies in {outer < 0}. See `prove_positive`."""
     names = list(map(str, box))
-    return prove_positive(f"-({as_text(outer, 'outer', names)})", box, [f"-({as_text(inner, 'inner', names)})"], **options)
+    return prove_positive(
+        f"-({as_text(outer, 'outer', names)})",
+        box,
+        [f"-({as_text(inner, 'inner', names)})"],
+        **options,
+    )
 
 
-def _start(problem: AnyProblem, table: Mapping[str, Any], settings: Settings) -> tuple[Scene, Draft]:
+def _start(
+    problem: AnyProblem, table: Mapping[str, Any], settings: Settings
+) -> tuple[Scene, Draft]:
     scene = set_scene(with_v1(request_of(problem), table), settings, Clock(None, settings.progress))
     return scene, draft_with_v2(scene)
 
@@ -144,5 +164,7 @@ def _start(problem: AnyProblem, table: Mapping[str, Any], settings: Settings) ->
 def _offsets(scene: Scene, points: ArrayLike) -> Array:
     array = np.atleast_2d(np.asarray(points, float))
     if array.ndim != 2 or array.shape[1] != scene.flow.n:
-        raise InputError(f"points: the shape is {array.shape}; give one row per point, one column per state")
+        raise InputError(
+            f"points: the shape is {array.shape}; give one row per point, one column per state"
+        )
     return array.T - scene.flow.centre

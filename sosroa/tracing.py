@@ -46,9 +46,13 @@ def from_function(
             "arguments (t, x), and use only arithmetic and numpy's elementary functions"
         ) from error
     if len(rates) != len(names):
-        raise InputError(f"the function returns {len(rates)} rates for {len(names)} states; return one each")
+        raise InputError(
+            f"the function returns {len(rates)} rates for {len(names)} states; return one each"
+        )
     if any(rate.has(time) for rate in rates):
-        raise InputError("the function depends on the time t; only autonomous systems have such a region")
+        raise InputError(
+            "the function depends on the time t; only autonomous systems have such a region"
+        )
     system = System(dict(zip(names, rates, strict=True)))
     _compare(system, lambda point: function(0.0, point, *args))
     return system
@@ -59,13 +63,19 @@ def from_control(
 ) -> System:
     """A continuous-time python-control system, with its inputs held constant."""
     if not callable(getattr(system, "updfcn", None)) or not hasattr(system, "state_labels"):
-        raise InputError("from_control: not a python-control system with states; build it with control.nlsys")
+        raise InputError(
+            "from_control: not a python-control system with states; build it with control.nlsys"
+        )
     if system.isdtime(strict=True):
         raise InputError("from_control: the system is in discrete time; give a continuous-time one")
     if np.size(inputs) not in (1, system.ninputs):
-        raise InputError(f"inputs: {np.size(inputs)} values for {system.ninputs} inputs; give one each")
+        raise InputError(
+            f"inputs: {np.size(inputs)} values for {system.ninputs} inputs; give one each"
+        )
     held = np.resize(np.asarray(inputs, float), system.ninputs)
-    names = [name.replace("[", "").replace("]", "").replace(".", "_") for name in system.state_labels]
+    names = [
+        name.replace("[", "").replace("]", "").replace(".", "_") for name in system.state_labels
+    ]
     return from_function(system.updfcn, names, (held, {**system.params, **(params or {})}))
 
 
@@ -129,10 +139,15 @@ def _with_symbolic_arrays(function: Callable[..., Any]) -> Callable[..., Any]:
         return function
     arrays = {name: lambda shape, *_, **__: np.zeros(shape, object) for name in ("zeros", "empty")}
     scalars = {name: getattr(np, name) for name in _FUNCTIONS if hasattr(math, name)}
-    swaps = {id(np): types.SimpleNamespace(**vars(np) | arrays), id(math): types.SimpleNamespace(**vars(math) | scalars)}
+    swaps = {
+        id(np): types.SimpleNamespace(**vars(np) | arrays),
+        id(math): types.SimpleNamespace(**vars(math) | scalars),
+    }
     swaps |= {id(getattr(math, name)): ufunc for name, ufunc in scalars.items()}
     scope = {name: swaps.get(id(value), value) for name, value in function.__globals__.items()}
-    copy = types.FunctionType(function.__code__, scope, None, function.__defaults__, function.__closure__)
+    copy = types.FunctionType(
+        function.__code__, scope, None, function.__defaults__, function.__closure__
+    )
     copy.__kwdefaults__ = function.__kwdefaults__
     return copy
 

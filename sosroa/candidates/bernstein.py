@@ -30,7 +30,13 @@ def operator(box: Box, degree: int, values: Array) -> Bernstein:
 
 
 def best_rate(
-    flow: Flow, box: Box, degree: int, integral: Array, hole: Sublevel, rng: np.random.Generator, clock: Clock
+    flow: Flow,
+    box: Box,
+    degree: int,
+    integral: Array,
+    hole: Sublevel,
+    rng: np.random.Generator,
+    clock: Clock,
 ) -> float:
     """The lambda whose operator holds the most sample points outside the hole at a sound level."""
     count = 10_000 * flow.n

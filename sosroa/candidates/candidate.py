@@ -79,7 +79,9 @@ def bernstein_evaluator(flow: Flow, box: Box, degrees: Sequence[int], values: Ar
     low, high = ends_of(box)
 
     def tables(offsets: Array) -> list[Table]:
-        rows = zip((offsets - low) / (high - low), flow(offsets) / (high - low), degrees, strict=True)
+        rows = zip(
+            (offsets - low) / (high - low), flow(offsets) / (high - low), degrees, strict=True
+        )
         return [_bernstein_table(*row) for row in rows]
 
     grid = np.indices(np.add(degrees, 1)).reshape(len(box), -1).T

@@ -74,14 +74,17 @@ def _written_mass(system: System, state: str) -> sympy.Expr:
         elif character == ")" and depth == 0:
             with contextlib.suppress(InputError):  # raised while states remain outside the bracket
                 zero, one, two = (
-                    parse_constant(system, f"{text[:start]} {k} {text[i + 1 :]}", "") for k in range(3)
+                    parse_constant(system, f"{text[:start]} {k} {text[i + 1 :]}", "")
+                    for k in range(3)
                 )
                 if zero == 0 and two == 2 * one != 0:
                     return 1 / one if enclose(one, {}) > 0 else -1 / one
     return sympy.S.One
 
 
-def _masses(flow: Flow, positions: list[sympy.Symbol], forces: list[sympy.Expr]) -> list[sympy.Expr]:
+def _masses(
+    flow: Flow, positions: list[sympy.Symbol], forces: list[sympy.Expr]
+) -> list[sympy.Expr]:
     """m_i dF_i/dq_j = m_j dF_j/dq_i, followed along the couplings."""
     masses: dict[int, sympy.Expr] = {}
     for root in range(len(positions)):
@@ -120,7 +123,7 @@ def _integral(term: sympy.Expr, q: sympy.Symbol) -> sympy.Expr:
 
 def _lossy(q: sympy.Symbol) -> InputError:
     return InputError(
-        f'[v2] method: this system has no energy function, because the forces coupled through {q} '
+        f"[v2] method: this system has no energy function, because the forces coupled through {q} "
         "are not the gradient of a potential, as happens with transfer conductances (lossy lines); "
         'use "sos" or "quadratic"'
     )

@@ -38,7 +38,13 @@ _RAYS = 150
 
 class Expansion:
     def __init__(
-        self, flow: Flow, box: Box, degree: int, solver: str | None, rng: np.random.Generator, clock: Clock
+        self,
+        flow: Flow,
+        box: Box,
+        degree: int,
+        solver: str | None,
+        rng: np.random.Generator,
+        clock: Clock,
     ) -> None:
         self.flow, self.box, self.solver, self.rng, self.clock = flow, box, solver, rng, clock
         self.axes, n = recast_axes(flow, box), flow.n
@@ -51,7 +57,9 @@ class Expansion:
         self.algebra = algebra = Putinar(self.lifted, True).algebra
         self.z = algebra.basis((degree + 1) // 2, np.full(n, (degree + 1) // 2))[1:]
         self.square = algebra.gram(self.z)  # from V's Gram matrix to V
-        self.polys = [Poly({monomial(m): rational(1)}) for m in algebra.monomials(self.square.indices)]
+        self.polys = [
+            Poly({monomial(m): rational(1)}) for m in algebra.monomials(self.square.indices)
+        ]
         self.rate_polys = [self._rate(poly) for poly in self.polys]
         rates = Map.columns([algebra.series(poly) for poly in self.rate_polys])
         self.rate = Map(rates.indices, rates.matrix @ self.square.matrix)  # and to V'
@@ -62,7 +70,9 @@ class Expansion:
         points = even(self.box, 2**16)
         for _ in range(rounds):
             evaluate = evaluator(self.flow, self._function(gram))
-            level = lowest_obstacle(escape(self.flow, evaluate, self.box, None), self.box, self.rng).level
+            level = lowest_obstacle(
+                escape(self.flow, evaluate, self.box, None), self.box, self.rng
+            ).level
             if not level > 0:
                 return
             gram = gram / level
@@ -78,7 +88,9 @@ class Expansion:
         import cvxpy
 
         algebra = self.algebra
-        generic = self.rng.uniform(1, 2, len(self.polys))  # every term that V may have, for the shape
+        generic = self.rng.uniform(
+            1, 2, len(self.polys)
+        )  # every term that V may have, for the shape
         value, rate = (Poly.sum(p * float(c) for p, c in zip(ps, generic, strict=True))
                        for ps in (self.polys, self.rate_polys))  # fmt: skip
         shape = Putinar(replace(self.lifted, options={0: -rate, 1: value - 1}), True)
@@ -108,8 +120,12 @@ class Expansion:
         unknown = sdp.gram_variable(len(self.z))
         terms = [(Map(self.rate.indices, -self.rate.matrix / scale), unknown),
                  (algebra.times(self.square, multiplier), unknown), *squares(others)]  # fmt: skip
-        constant = Map.columns([multiplier, margin]).at(np.array([-1, (shortfall.value[0] - 1) / 20]))
-        rim, exits = (self._rows(points) @ cvxpy.vec(unknown, order="F") for points in self._probes(gram))
+        constant = Map.columns([multiplier, margin]).at(
+            np.array([-1, (shortfall.value[0] - 1) / 20])
+        )
+        rim, exits = (
+            self._rows(points) @ cvxpy.vec(unknown, order="F") for points in self._probes(gram)
+        )
         top, below, above = (cvxpy.Variable(k, nonneg=True) for k in (1, rim.size, exits.size))
         constraints = [sdp.identity(terms, constant), rim + below == top, exits - above == 1]
         objective = cvxpy.sum(rim) / rim.size + 0.05 * cvxpy.sum(top)
@@ -121,7 +137,9 @@ class Expansion:
         rays = self.rng.standard_normal((self.flow.n, _RAYS)) * (high - low)
         rays /= np.maximum(rays / low, rays / high).max(axis=0)
         radii = np.geomspace(1e-3, 1, 200)
-        values = evaluate((rays[:, None] * radii[:, None]).reshape(len(rays), -1))[0].reshape(200, -1)
+        values = evaluate((rays[:, None] * radii[:, None]).reshape(len(rays), -1))[0].reshape(
+            200, -1
+        )
         rim = rays * radii[np.where((values > 1).any(axis=0), (values > 1).argmax(axis=0), -1)]
         faces = on_faces(self.box, 4000, self.rng)
         leaving = outflow(self.box, faces, self.flow(faces)) >= 0
@@ -130,7 +148,9 @@ class Expansion:
     def _rows(self, points: Array) -> Array:
         """For each point, the flattened z z^T."""
         z = np.ones((len(self.z), points.shape[1]))
-        for axis, radius, y, index in zip(self.axes, self.radii, points, self.z.T[:, :, None], strict=True):
+        for axis, radius, y, index in zip(
+            self.axes, self.radii, points, self.z.T[:, :, None], strict=True
+        ):
             if isinstance(axis, Angle):
                 angle = float(axis.base) * y
                 z *= np.sin(angle) ** (index % 2) * ((1 - np.cos(angle)) / 2) ** (index // 2)
@@ -161,7 +181,9 @@ class Expansion:
         series = self.square.at(gram)
         generators: list[str] = []
         for axis, radius, state in zip(self.axes, self.radii, self.flow.system.states, strict=True):
-            generators += axis.generators(state) if isinstance(axis, Angle) else [f"{state}/({radius})"]
+            generators += (
+                axis.generators(state) if isinstance(axis, Angle) else [f"{state}/({radius})"]
+            )
         terms = {
             tuple(e for axis, k in zip(self.axes, index, strict=True) for e in axis.exponents(k)):
             Fraction(f"{c:.10e}")

@@ -121,13 +121,20 @@ class Fit:
             # Points about to be in breach stiffen the step too, or it would stall on each in turn.
             near = np.clip(1 + breach / give, 0, 1)
             lag = np.maximum(rate + ample, 0)
-            loss = float(samples.gain @ (u * root) + force @ breach) / 2 + float(urge @ lag**2 + lift @ sag**2)
+            loss = float(samples.gain @ (u * root) + force @ breach) / 2 + float(
+                urge @ lag**2 + lift @ sag**2
+            )
             curvatures = [
                 (pull * root / width + 2 * lift * (sag > 0), np.ones(len(lean))),
                 (2 * weight * near * near * near, lean),
                 (2 * urge * (lag > 0), np.zeros(len(lean))),
             ]
-            return loss, pull - force * lean - 2 * lift * sag, force * (1 - lean) + 2 * urge * lag, curvatures
+            return (
+                loss,
+                pull - force * lean - 2 * lift * sag,
+                force * (1 - lean) + 2 * urge * lag,
+                curvatures,
+            )
 
         self._descend(terms, steps)
 
@@ -143,7 +150,9 @@ class Fit:
             hessian[np.diag_indices_from(hessian)] += 2 * ridge + self._damping
             solved = np.linalg.solve(hessian, np.column_stack([-gradient, self._pins]))
             step, along_pins = solved[:, 0], solved[:, 1:]
-            step -= along_pins @ np.linalg.solve(self._pins.T @ along_pins, self._pins.T @ (c + step))
+            step -= along_pins @ np.linalg.solve(
+                self._pins.T @ along_pins, self._pins.T @ (c + step)
+            )
             change = self.values(step)
             for length in 0.5 ** np.arange(12):
                 moved = c + length * step

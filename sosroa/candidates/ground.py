@@ -47,7 +47,9 @@ class Ground:
         speed = np.linalg.norm(velocities / half_widths(self.box)[:, None], axis=0)
         return 8 * (speed + least * distance / 4) * distance
 
-    def samples(self, points: Array, gain: Array | float = 0.0, lost: Array | bool = False) -> Samples:
+    def samples(
+        self, points: Array, gain: Array | float = 0.0, lost: Array | bool = False
+    ) -> Samples:
         """`lost` points must lie above the level."""
         velocities = self.flow(points)
         unit, count = self.rate_unit(points, velocities), points.shape[1]

@@ -39,7 +39,9 @@ class Hunt:
         groups = rng.permutation(len(scores))[: len(scores) // chains * chains].reshape(chains, -1)
         best = groups[np.arange(chains), scores[groups].argmax(axis=1)]
         starts = np.hstack([pool[:, best], pool[:, best_of(scores, chains // 4)], seeds])
-        return climb(self.loss_of_margin, starts, ends_of(ground.box), rng, 6 + 4 * ground.flow.n, 0.03)
+        return climb(
+            self.loss_of_margin, starts, ends_of(ground.box), rng, 6 + 4 * ground.flow.n, 0.03
+        )
 
     def on_rim(self, points: Array) -> Array:
         """Those of `points` near the level 1 + delta, moved onto it."""
@@ -63,7 +65,9 @@ class Hunt:
         slope = (self.evaluate(points + step * self._uphill(points))[1] - rate) / (step * unit)
         multiplier = np.clip(np.nan_to_num(slope), 0, 1e6)
         lean = np.fmax(samples.lean, multiplier / (1 + multiplier))
-        breach = (1 - lean) * (rate / unit + samples.eps) + lean * (1 + ground.margins.delta - value)
+        breach = (1 - lean) * (rate / unit + samples.eps) + lean * (
+            1 + ground.margins.delta - value
+        )
         is_linear = (breach < max(0.01, ground.margins.delta / 2)) & (value > 0.8) & (lean > 0)
         return replace(samples, lean=np.where(is_linear, lean, samples.lean))
 

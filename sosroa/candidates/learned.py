@@ -26,7 +26,9 @@ class Spans:
     velocity: Array  # (n, spans): the mean, from the run's two ends
 
     def mean_of(self, function: Pointwise) -> Array:
-        return np.sum([w * function(y) for w, y in zip(self.weights, self.points, strict=True)], axis=0)
+        return np.sum(
+            [w * function(y) for w, y in zip(self.weights, self.points, strict=True)], axis=0
+        )
 
 
 def spans_of(tracks: list[Track], flow: Flow, box: Box) -> Spans:
@@ -36,9 +38,13 @@ def spans_of(tracks: list[Track], flow: Flow, box: Box) -> Spans:
         if len(track.time) >= 3:
             step = np.median(np.diff(track.time))
             stride = int(np.clip(0.05 / (flow.speed * step), 1, max(len(track.time) // 8, 1)))
-            rows = np.arange(0, len(track.time) - 2 * stride, stride) + stride * np.arange(3)[:, None]
+            rows = (
+                np.arange(0, len(track.time) - 2 * stride, stride) + stride * np.arange(3)[:, None]
+            )
             near = within(box, track.points, 0.05)[rows].all(axis=0)
-            rows = rows[:, near & (np.diff(track.time[rows], axis=0).max(axis=0) < 2.5 * stride * step)]
+            rows = rows[
+                :, near & (np.diff(track.time[rows], axis=0).max(axis=0) < 2.5 * stride * step)
+            ]
             times.append(track.time[rows])
             points.append(track.points[:, rows].swapaxes(0, 1))
     time, point = np.hstack(times), np.concatenate(points, axis=2)
@@ -57,7 +63,9 @@ def learned_flow(spans: Spans, flow: Flow, box: Box) -> Flow:
     """
     count, widths = spans.velocity.shape[1], half_widths(box)[:, None]
     if count < 10 * flow.n:
-        raise NotProved(f"only {count} runs of three close samples lie in the box, too few to fit V1")
+        raise NotProved(
+            f"only {count} runs of three close samples lie in the box, too few to fit V1"
+        )
     axes, degree = plain_axes(box), 1
     while degree < 14 and len(Basis(axes, degree + 1)) <= min(_MOST_TERMS, count / 4):
         degree += 1
@@ -85,7 +93,9 @@ def learned_flow(spans: Spans, flow: Flow, box: Box) -> Flow:
 
     choices = [(d, weight) for d in range(1, degree + 1) for weight in (1e-8, 1e-6, 1e-4, 1e-2)]
     best = np.argmin([miss(choice) for choice in choices], axis=0)
-    coefficients = widths * [np.linalg.solve(gram + penalty(choices[k]), moment[:, i]) for i, k in enumerate(best)]
+    coefficients = widths * [
+        np.linalg.solve(gram + penalty(choices[k]), moment[:, i]) for i, k in enumerate(best)
+    ]
 
     small = Basis(axes, max(choices[k][0] for k in best))
     rows = [small.carried_over(basis, row) for row in coefficients]

@@ -37,7 +37,11 @@ class Optimizer:
         """Fit in `basis` on about `count` simulated points, starting from the last fit."""
         ground, is_new = self.ground, self._is_new
         integral = self._draw(count)
-        start = np.zeros(len(basis)) if is_new else basis.carried_over(self.fit.basis, self.fit.coefficients)
+        start = (
+            np.zeros(len(basis))
+            if is_new
+            else basis.carried_over(self.fit.basis, self.fit.coefficients)
+        )
         self.fit, self._is_new = Fit(basis, start, ground.margins.delta, ground.clock), False
         with ground.clock.stage("fit"):
             self.fit.use(self._base + self._found)
@@ -45,7 +49,9 @@ class Optimizer:
                 self.fit.regress(ground.targets(integral))
         # From a soft penalty and a wide step, which let the shape change, to stiff and narrow.
         widths = np.geomspace(0.15, ground.margins.width, rounds)
-        for width, give in zip(widths, np.geomspace(0.5 if is_new else 0.03, self._give, rounds), strict=True):
+        for width, give in zip(
+            widths, np.geomspace(0.5 if is_new else 0.03, self._give, rounds), strict=True
+        ):
             with ground.clock.stage("fit"):
                 self.fit.improve(width, give, 10)
             self._hunt()
@@ -76,7 +82,9 @@ class Optimizer:
             if self.share(level) > max(most, 0.8 * self.share() * bool(remaining)):
                 with ground.clock.stage("falsifier"):
                     trouble = escape(ground.flow, self.evaluate, ground.box, ground.hole)
-                    obstacle = lowest_obstacle(trouble, ground.box, ground.rng, seeds=self._found.points)
+                    obstacle = lowest_obstacle(
+                        trouble, ground.box, ground.rng, seeds=self._found.points
+                    )
                 point = obstacle.point
                 if self.share(obstacle.level) > most:
                     best, most = fit.coefficients, self.share(obstacle.level)
@@ -92,9 +100,16 @@ class Optimizer:
         favoured = points[:, :0] if ground.favoured is None else ground.favoured
         edges = near_edges(ground.box, count // 4, rng)
         parts = [points, inner, favoured, edges]
-        gains = [volumes, np.zeros(inner.shape[1]), np.ones(favoured.shape[1]), np.zeros(count // 4)]
+        gains = [
+            volumes,
+            np.zeros(inner.shape[1]),
+            np.ones(favoured.shape[1]),
+            np.zeros(count // 4),
+        ]
         integral = ground.integrals(np.hstack(parts))
-        for gain, values in zip(gains, np.split(integral, np.cumsum([len(g) for g in gains])), strict=False):
+        for gain, values in zip(
+            gains, np.split(integral, np.cumsum([len(g) for g in gains])), strict=False
+        ):
             gain *= np.isfinite(values)
             gain /= gain.sum() or 1
         if not gains[0].any():  # no sample converges: all that is known is near the equilibrium
@@ -134,7 +149,9 @@ class Optimizer:
             base = self._base.points[:, rng.permutation(len(self._base))[: 30 * hunt.chains]]
             seeds = base[:, :0]
             if counterexample is not None:
-                spread = half_widths(ground.box)[:, None] * np.append(0, np.geomspace(1e-4, 0.03, 31))
+                spread = half_widths(ground.box)[:, None] * np.append(
+                    0, np.geomspace(1e-4, 0.03, 31)
+                )
                 seeds = counterexample[:, None] + spread * rng.standard_normal(spread.shape)
                 seeds = np.clip(seeds, *ends_of(ground.box))
             ends, scores = hunt.worst(np.hstack([base[:, : 10 * hunt.chains], old.points]), seeds)

@@ -25,7 +25,9 @@ class Ellipsoid:
     def reach(self) -> Array:
         """Its extent along each axis."""
         units = np.diag(self.form) ** -0.5
-        return units * np.sqrt(self.level * np.diag(np.linalg.inv(self.form * np.outer(units, units))))
+        return units * np.sqrt(
+            self.level * np.diag(np.linalg.inv(self.form * np.outer(units, units)))
+        )
 
     @property
     def log_volume(self) -> float:
@@ -67,7 +69,9 @@ def _sampled(flow: Flow, form: Array, box: Box | None, rng: np.random.Generator)
     """Walk out along rays until the function stops decreasing, or the box ends."""
     directions = rng.standard_normal((flow.n, 150 * flow.n))
     directions /= np.linalg.norm(directions, axis=0)
-    directions = np.linalg.solve(np.linalg.cholesky(form).T, np.hstack([directions, np.eye(flow.n)]))
+    directions = np.linalg.solve(
+        np.linalg.cholesky(form).T, np.hstack([directions, np.eye(flow.n)])
+    )
     unit = Ellipsoid(form, 1).reach
     if box:
         low, high = ends_of(box)

@@ -69,12 +69,19 @@ class Certificate:
     @property
     def equilibrium(self) -> dict[str, float]:
         """By state, to the nearest float."""
-        return dict(zip(self.system.states, map(float, self._statement.equilibrium.centre), strict=True))
+        return dict(
+            zip(self.system.states, map(float, self._statement.equilibrium.centre), strict=True)
+        )
 
     @property
     def domain(self) -> dict[str, tuple[float, float]]:
         """The box D by state, in the user's coordinates."""
-        rows = zip(self.system.states, self._statement.equilibrium.centre, self._statement.domain, strict=True)
+        rows = zip(
+            self.system.states,
+            self._statement.equilibrium.centre,
+            self._statement.domain,
+            strict=True,
+        )
         return {state: (float(x + low), float(x + high)) for state, x, (low, high) in rows}
 
     @property
@@ -93,7 +100,9 @@ class Certificate:
                 raise TypeError
             array = np.asarray(points, float)
         except (TypeError, ValueError, OverflowError):
-            raise InputError("points: not an array of real numbers; give one row per point") from None
+            raise InputError(
+                "points: not an array of real numbers; give one row per point"
+            ) from None
         if array.shape == (n,):
             return bool(self.contains(array[None])[0])
         if array.shape != (0,) and (array.ndim != 2 or array.shape[1] != n):

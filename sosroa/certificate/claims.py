@@ -150,7 +150,10 @@ class Theory:
         inner = _intersection(box, valid)
         yield Claim(name, inner, (*options, extra))
         for i, state in enumerate(self.states):
-            for side, ends in (("low", (box[i][0], inner[i][0])), ("high", (inner[i][1], box[i][1]))):
+            for side, ends in (
+                ("low", (box[i][0], inner[i][0])),
+                ("high", (inner[i][1], box[i][1])),
+            ):
                 if ends[0] < ends[1]:
                     slab = (*inner[:i], ends, *box[i + 1 :])
                     yield Claim(f"{name}/{state}/{side}", slab, options)
@@ -164,7 +167,9 @@ class Theory:
             upward = self.recast.cleared(self.recast.field[i])
             for side, end, inward in (("low", box[i][0], upward), ("high", box[i][1], -upward)):
                 face = (*box[:i], (end, end), *box[i + 1 :])
-                yield Claim(f"{name}/face/{state}/{side}", face, (self._above(region), Option(inward)))
+                yield Claim(
+                    f"{name}/face/{state}/{side}", face, (self._above(region), Option(inward))
+                )
 
     def _above(self, region: Region) -> Option:
         return Option(self.of(region.function).value, -region.level)

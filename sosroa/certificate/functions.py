@@ -37,7 +37,9 @@ class Lyapunov:
             for generator in self.generators
             for guard in generator.guards
         ]
-        self._inner = {j: recast.convert(g.value, self.about) for j, g in enumerate(self.generators)}
+        self._inner = {
+            j: recast.convert(g.value, self.about) for j, g in enumerate(self.generators)
+        }
 
     @cached_property
     def value(self) -> Poly:

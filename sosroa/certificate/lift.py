@@ -40,7 +40,9 @@ class Lifted:
         return poly
 
 
-def lift(recast: Recast, claim: Claim, used: tuple[int, ...], cutoff: Fraction, order: int) -> Lifted:
+def lift(
+    recast: Recast, claim: Claim, used: tuple[int, ...], cutoff: Fraction, order: int
+) -> Lifted:
     """Lift the first option of `claim` and those in `used`."""
     n, box = recast.n, claim.box
     polys = {k: claim.options[k].poly + claim.options[k].offset for k in (0, *used)}
@@ -91,7 +93,9 @@ def base_angles(recast: Recast, polys: list[Poly], box: Box) -> dict[int, Fracti
         for i, cs in multiples.items()
     }
     raw = any(poly.degree(i) for poly in polys for i in bases)
-    return None if raw or any(max(multiples[i]) > _MOST_MULTIPLE * bases[i] for i in bases) else bases
+    return (
+        None if raw or any(max(multiples[i]) > _MOST_MULTIPLE * bases[i] for i in bases) else bases
+    )
 
 
 def _multiple_angle(n: int, i: int, times: int) -> tuple[Poly, Poly]:

@@ -12,8 +12,26 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 
 from sosroa import limits
-from sosroa.certificate.proofs import Linearisation, Monomials, Proof, Split, Square, Subdivision, SumOfSquares
-from sosroa.certificate.statement import Ball, Bernstein, Formula, Function, LaSalle, Local, Polynomial, Region, Statement
+from sosroa.certificate.proofs import (
+    Linearisation,
+    Monomials,
+    Proof,
+    Split,
+    Square,
+    Subdivision,
+    SumOfSquares,
+)
+from sosroa.certificate.statement import (
+    Ball,
+    Bernstein,
+    Formula,
+    Function,
+    LaSalle,
+    Local,
+    Polynomial,
+    Region,
+    Statement,
+)
 from sosroa.errors import InputError, plain
 from sosroa.exact.chebyshev import Array, Box
 from sosroa.exact.equilibrium import Equilibrium
@@ -223,7 +241,9 @@ class Reader:
         return Square(
             (node["multiplies"].text(("one", "option", "wall")), node["index"].integer(0, 99)),
             monomials,
-            tuple(row.integers(size, 1, -(2**53), 2**53) for row in node["factor"].items(size, size)),
+            tuple(
+                row.integers(size, 1, -(2**53), 2**53) for row in node["factor"].items(size, size)
+            ),
             node["exponent"].integer(-2000, 2000),
         )
 

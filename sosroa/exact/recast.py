@@ -46,7 +46,9 @@ class Recast:
         self.atoms: dict[int, Atom] = {}
         self._variables: dict[Hashable, Poly] = {}
         # f(x*) = 0 is proved, so the constant term is exactly zero, however irrational x* is.
-        self.field = [self.convert(f.value, self.point).without_constant() for f in field_of(system)]
+        self.field = [
+            self.convert(f.value, self.point).without_constant() for f in field_of(system)
+        ]
 
     def convert(self, expression: sympy.Expr, about: Point) -> Poly:
         """expression(about + y)."""

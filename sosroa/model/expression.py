@@ -214,7 +214,9 @@ class _Parser:
                 return angle if name == "asin" else sympy.pi / 2 - angle
         return getattr(sympy, name)(x)
 
-    def guard(self, x: sympy.Expr, positive: bool, at: int, zero_allowed: bool = False) -> sympy.Expr:
+    def guard(
+        self, x: sympy.Expr, positive: bool, at: int, zero_allowed: bool = False
+    ) -> sympy.Expr:
         """Record that `x` must be non-zero or positive; of a constant, check it now."""
         if x.free_symbols:
             self.guards[Guard(x, positive)] = None

@@ -170,7 +170,9 @@ def _toml(text: str) -> dict[str, Any]:
             'with expressions in quotes: x = "-x"'
         ) from None
     except (RecursionError, ValueError, ArithmeticError):
-        raise InputError("a value is nested too deeply or has too many digits; shorten it") from None
+        raise InputError(
+            "a value is nested too deeply or has too many digits; shorten it"
+        ) from None
 
 
 def _quote_key(match: re.Match[str]) -> str:
@@ -186,7 +188,9 @@ def _table(table: Any, section: str, known: Collection[str]) -> dict[str, Any]:
     for key in entries:
         if key not in known:
             remedy = suggestion(key, known, "the keys here are " + plain(", ".join(known), 200))
-            raise InputError(f'{f"[{section}] " if section else ""}"{plain(key)}": unknown key; {remedy}')
+            raise InputError(
+                f'{f"[{section}] " if section else ""}"{plain(key)}": unknown key; {remedy}'
+            )
     return entries
 
 
@@ -206,7 +210,11 @@ class _Reader:
                 raise InputError(f"{place}: above 1e300; rescale the problem")
             if constant.is_Rational:
                 return Fraction(constant.p, constant.q)
-            return Fraction(arb(ball).mid().str(30, radius=False)) if abs(ball) > 1e-300 else Fraction()
+            return (
+                Fraction(arb(ball).mid().str(30, radius=False))
+                if abs(ball) > 1e-300
+                else Fraction()
+            )
 
     def positive(self, value: Any, place: str) -> Fraction:
         number = self.number(value, place)
@@ -231,7 +239,9 @@ class _Reader:
                 raise InputError(f"{place}: not an interval; write [low, high]")
             low, high = (self.number(end, place) for end in ends)
             if not low < high:
-                raise InputError(f"{place}: the interval is reversed or empty; put the low end first")
+                raise InputError(
+                    f"{place}: the interval is reversed or empty; put the low end first"
+                )
             box[i] = low, high
         return box
 
@@ -249,7 +259,9 @@ class _Reader:
                 raise InputError(f"[{section}]: both a method and an expression; keep one")
             place = f"[{section}] expression"
             method = "expression"
-            text = as_text(given["expression"], place, [*self.system.parameters, *self.system.states])
+            text = as_text(
+                given["expression"], place, [*self.system.parameters, *self.system.states]
+            )
             if not parse_in(self.system, text, place).value.free_symbols:
                 raise InputError(f"{place}: a constant; give a function of the states")
         elif method not in methods:
@@ -289,7 +301,9 @@ class _Reader:
         rates = _table(given.get("dynamics"), "fault.dynamics", states)
         for state in states:
             if state not in rates:
-                raise InputError(f"[fault.dynamics] {state}: missing; give its rate during the fault")
+                raise InputError(
+                    f"[fault.dynamics] {state}: missing; give its rate during the fault"
+                )
         try:
             system = System({state: rates[state] for state in states}, self.system.parameters)
         except InputError as error:

@@ -47,7 +47,9 @@ class Map:
     @staticmethod
     def of(indices: Array, columns: Array, entries: Array, width: int) -> "Map":
         distinct, rows = distinct_rows(indices)
-        return Map(distinct, scipy.sparse.csr_array((entries, (rows, columns)), (len(distinct), width)))
+        return Map(
+            distinct, scipy.sparse.csr_array((entries, (rows, columns)), (len(distinct), width))
+        )
 
     @staticmethod
     def columns(parts: Sequence[Series]) -> "Map":
@@ -85,12 +87,16 @@ class Algebra:
 
     def basis(self, total: int, caps: Array) -> Array:
         sizes = np.where(self.angular, 2 * caps, caps) + 1
-        along = [(np.arange(size) + a) // (1 + a) for size, a in zip(sizes, self.angular, strict=True)]
+        along = [
+            (np.arange(size) + a) // (1 + a) for size, a in zip(sizes, self.angular, strict=True)
+        ]
         return graded_indices(along, total)
 
     def series(self, poly: Poly) -> Series:
         """A polynomial in normal form, with each ball replaced by its midpoint."""
-        powers = np.array([exponents_of(key, 2 * self.n) for key in poly.terms] or [[0] * 2 * self.n])
+        powers = np.array(
+            [exponents_of(key, 2 * self.n) for key in poly.terms] or [[0] * 2 * self.n]
+        )
         indices = powers[:, : self.n] + 2 * powers[:, self.n :]
         poly = Poly(dict(zip(map(monomial, indices), poly.terms.values(), strict=False)))
         for i in poly.variables():
@@ -106,7 +112,9 @@ class Algebra:
         indices, source, weights = basis, np.arange(len(basis)), np.ones(len(basis))
         for i in range(self.n):
             if (exact := self._to_monomials(i, int(basis[:, i].max()) + 1)) is not None:
-                matrix = np.array([[float(c) for c in row] for row in exact.tolist()])[indices[:, i]]
+                matrix = np.array([[float(c) for c in row] for row in exact.tolist()])[
+                    indices[:, i]
+                ]
                 term, power = np.nonzero(matrix)
                 indices, source = indices[term], source[term]
                 indices[:, i], weights = power, weights[term] * matrix[term, power]

@@ -98,7 +98,11 @@ class Obstacle:
 
 
 def lowest_obstacle(
-    trouble: Trouble, box: Box, rng: np.random.Generator, samples: int = 0, seeds: Array | None = None
+    trouble: Trouble,
+    box: Box,
+    rng: np.random.Generator,
+    samples: int = 0,
+    seeds: Array | None = None,
 ) -> Obstacle:
     """Minimise V over the troubled points of the box."""
     n, bounds = len(box), ends_of(box)

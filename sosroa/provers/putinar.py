@@ -58,7 +58,9 @@ class Putinar:
             parity = basis.sum(axis=1) % 2 * self.is_even
             for part in (basis[parity == 0], basis[parity == 1]):
                 if len(part):
-                    blocks.append(Block(multiplies, factor.scaled(1 / factor.size), factor.size, part))
+                    blocks.append(
+                        Block(multiplies, factor.scaled(1 / factor.size), factor.size, part)
+                    )
         return blocks
 
     def sizes(self, extra: int) -> tuple[int, int]:

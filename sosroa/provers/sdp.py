@@ -69,14 +69,22 @@ def identity(terms: Sequence[tuple[Map, Any]], constant: Series) -> Any:
     for (linear, _), where in zip(terms, placed, strict=True):
         entries = linear.matrix.tocoo()
         shape = len(distinct), entries.shape[1]
-        matrices.append(scipy.sparse.csr_array((entries.data, (where[entries.row], entries.col)), shape))
+        matrices.append(
+            scipy.sparse.csr_array((entries.data, (where[entries.row], entries.col)), shape)
+        )
     # A term that no unknown can reach stays in the residual, for the checker to judge.
     reached = np.flatnonzero(sum(abs(matrix).sum(axis=1) for matrix in matrices) > 1e-13)
     pairs = zip(matrices, terms, strict=True)
     return sum(m[reached] @ cvxpy.vec(x, order="F") for m, (_, x) in pairs) == right[reached]
 
 
-def minimise(objective: Any, constraints: list[Any], solvers: Sequence[str], clock: Clock, threshold: float | None = None) -> bool:
+def minimise(
+    objective: Any,
+    constraints: list[Any],
+    solvers: Sequence[str],
+    clock: Clock,
+    threshold: float | None = None,
+) -> bool:
     """Whether some solver left values in the variables. They may be wrong, whatever its status.
 
     With a `threshold`, any feasible point whose objective is below it will do.

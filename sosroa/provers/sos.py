@@ -124,7 +124,9 @@ def _solutions(
     objective = cvxpy.sum(shortfall) + 1e-10 * sum(cvxpy.trace(gram) for gram in grams)
     if not sdp.minimise(objective, [equation], solvers, clock, 1) or shortfall.value[0] >= 1:
         return
-    squares = (_square(algebra, b, g.value * scale / b.scale) for b, g in zip(blocks, grams, strict=True))
+    squares = (
+        _square(algebra, b, g.value * scale / b.scale) for b, g in zip(blocks, grams, strict=True)
+    )
     proof = replace(shape, squares=tuple(square for square in squares if square))
     if putinar.vanishing:
         t = Fraction(scale * (1 - shortfall.value[0]))
@@ -138,8 +140,12 @@ def _square(algebra: Algebra, block: Block, gram: Array) -> Square | None:
     kept = eigenvalues > 1e-14 * eigenvalues.max()
     if eigenvalues.max() <= 0:
         return None
-    monomials, factor = algebra.in_monomials(block.basis, vectors[:, kept] * eigenvalues[kept] ** 0.5)
+    monomials, factor = algebra.in_monomials(
+        block.basis, vectors[:, kept] * eigenvalues[kept] ** 0.5
+    )
     factor = np.linalg.qr(factor.T, mode="r").T
     exponent = math.frexp(np.abs(factor).max())[1] - 52
     rows = np.rint(np.ldexp(factor, -exponent)).astype(np.int64).tolist()
-    return Square(block.multiplies, monomials, tuple(tuple(r[: i + 1]) for i, r in enumerate(rows)), exponent)
+    return Square(
+        block.multiplies, monomials, tuple(tuple(r[: i + 1]) for i, r in enumerate(rows)), exponent
+    )

@@ -51,7 +51,12 @@ class _Blurred(Exception):
 
 
 def prove_by_subdivision(
-    recast: Recast, claim: Claim, clock: Clock, work: float, slide: Slide | None = None, splits: int = 0
+    recast: Recast,
+    claim: Claim,
+    clock: Clock,
+    work: float,
+    slide: Slide | None = None,
+    splits: int = 0,
 ) -> Proof:
     """`work` bounds the coefficients handled, which is what the time goes by."""
     indices = recast.atoms_in([option.poly for option in claim.options])
@@ -150,7 +155,9 @@ class _Tree:
         weights = np.zeros((batch.centres.shape[1], len(self.models)), np.float32)
         chosen, first = np.arange(len(weights)), None
         for k, cells in enumerate(batch.options):
-            if not chosen.size or (k and not math.prod(cells.shape) > 1 and self._hopeless(k, cells)):
+            if not chosen.size or (
+                k and not math.prod(cells.shape) > 1 and self._hopeless(k, cells)
+            ):
                 continue
             values, slack = (cells.take(chosen) if k else cells).control(self.shape)
             # The allowance lets the checker agree on a machine that rounds differently.

@@ -37,7 +37,11 @@ class Evidence:
     def flow(self) -> Flow:
         """The motion that V1 is fitted to: the records' own, unless simulation may fill the gaps."""
         scene = self.scene
-        return scene.flow if scene.settings.fill else learned_flow(self.spans, scene.flow, scene.domain)
+        return (
+            scene.flow
+            if scene.settings.fill
+            else learned_flow(self.spans, scene.flow, scene.domain)
+        )
 
     def interpolated(self, nodes: Array) -> tuple[Array, Array]:
         """J at the nodes from the nearest samples, and which nodes have no sample near them."""
@@ -65,8 +69,12 @@ class Evidence:
             f"V1 is fitted to {source}. The proof is about the model."
         )
         regions = [Sublevel(flow, region) for region in statement.regions]
-        starts, ends = (np.column_stack([track.points[:, k] for track in self.tracks]) for k in (0, -1))
-        began, ended = (np.min([region.height(y) for region in regions], axis=0) for y in (starts, ends))
+        starts, ends = (
+            np.column_stack([track.points[:, k] for track in self.tracks]) for k in (0, -1)
+        )
+        began, ended = (
+            np.min([region.height(y) for region in regions], axis=0) for y in (starts, ends)
+        )
         escaped = list(dict.fromkeys(
             track.label for track, first, last in zip(self.tracks, began, ended, strict=True)
             if first <= 1 and (track.fate == "diverges" or (track.fate == "unknown" and last > 1.2))

@@ -58,7 +58,9 @@ def choose_domain(
     n = flow.n
     # An angle's region repeats with every turn, so a little over half a turn each way will do.
     limit = np.tile([0.65 * flow.periods.get(i, np.inf) for i in range(n)], (2, 1))
-    sides = np.minimum(np.tile(1.3 * seed.reach, (2, 1)), limit)  # distances to the low and high faces
+    sides = np.minimum(
+        np.tile(1.3 * seed.reach, (2, 1)), limit
+    )  # distances to the low and high faces
     for i, (low, high) in given.items():
         sides[:, i] = limit[:, i] = float(-low), float(high)
     free = np.array([i not in given for i in range(n)])
@@ -116,7 +118,12 @@ def clear_of(
 
 
 def _nearest_low(
-    flow: Flow, guard: Guard, share: float, box: Box, rng: np.random.Generator, seed: Array | None = None
+    flow: Flow,
+    guard: Guard,
+    share: float,
+    box: Box,
+    rng: np.random.Generator,
+    seed: Array | None = None,
 ) -> Array | None:
     """The point nearest the equilibrium at which the guard has only `share` of its value there."""
     signed = vectorise([guard.value * sign_at(guard, flow.recast.point)], flow.recast.symbols)

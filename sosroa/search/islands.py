@@ -16,7 +16,10 @@ def cut_islands(evaluate: Evaluator, box: Box, rng: np.random.Generator) -> Box:
     for _ in range(1 if len(box) <= 2 else 2):  # one cut can uncover the pass on another axis
         for axis in range(len(box)):
             low, high = (_pass(evaluate, box, axis, float(end), rng) for end in box[axis])
-            ends = -short(-low, digits=5) if low else box[axis][0], short(high, digits=5) or box[axis][1]
+            ends = (
+                -short(-low, digits=5) if low else box[axis][0],
+                short(high, digits=5) or box[axis][1],
+            )
             box = (*box[:axis], ends, *box[axis + 1 :])
     return box
 

@@ -1,6 +1,6 @@
 """The search for the optimized V1: degrees in turn, each proved and offered as it is finished."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -48,7 +48,11 @@ def degrees(scene: Scene) -> list[int]:
 
 
 def axes_for(scene: Scene) -> list[Axis]:
-    return recast_axes(scene.flow, scene.domain) if scene.prover.prefers_sos else plain_axes(scene.domain)
+    return (
+        recast_axes(scene.flow, scene.domain)
+        if scene.prover.prefers_sos
+        else plain_axes(scene.domain)
+    )
 
 
 def gaps_for(scene: Scene) -> tuple[float, ...]:
@@ -62,7 +66,11 @@ def margins_for(scene: Scene) -> Margins:
     """Thin margins give larger regions and dearer proofs, the more so with many states."""
     n = scene.flow.n
     if n <= 2:
-        return Margins(0.015, 0.003, 0.015) if scene.settings.effort == "high" else Margins(0.03, 0.006, 0.03)
+        return (
+            Margins(0.015, 0.003, 0.015)
+            if scene.settings.effort == "high"
+            else Margins(0.03, 0.006, 0.03)
+        )
     return Margins(0.08, 0.03, 0.04) if n <= 4 else Margins(0.2, 0.06, 0.06)
 
 
@@ -72,10 +80,15 @@ def train(scene: Scene, optimizer: Optimizer, basis: Basis) -> None:
         raise TooLarge(f"V1 of degree {basis.degree} would have {len(basis):,} terms")
     scene.clock.say(f"fitting V1 of degree {basis.degree} ({len(basis)} terms)")
     count = settings.by_effort(0.6, 1, 1.5) * (1500 * min(n, 4) + 10 * min(n, 6) * len(basis))
-    optimizer.train(basis, int(count), int(settings.by_effort(0.7, 1, 1.6) * (6 if n <= 2 else 10 if n <= 4 else 16)))
+    optimizer.train(
+        basis,
+        int(count),
+        int(settings.by_effort(0.7, 1, 1.6) * (6 if n <= 2 else 10 if n <= 4 else 16)),
+    )
 
 
-def climb_ladder(scene: Scene, base: Draft, ground: Ground) -> Iterator[Draft]:
+def climb_ladder(scene: Scene, base: Draft, ground: Ground) -> Generator[Draft, None, float]:
+    """Yields each draft, and returns the largest share of the samples that one held."""
     n, settings, clock = scene.flow.n, scene.settings, scene.clock
     by_sos = scene.prover.prefers_sos
     optimizer = Optimizer(ground)
@@ -90,7 +103,9 @@ def climb_ladder(scene: Scene, base: Draft, ground: Ground) -> Iterator[Draft]:
         final = degree == ladder[-1]
         if not final and (is_stated or (scene.request.v1.degree and not by_sos)):
             continue
-        clock.say(f"proving V1 of degree {degree}, which holds about {optimizer.share():.1%} of the samples")
+        clock.say(
+            f"proving V1 of degree {degree}, which holds about {optimizer.share():.1%} of the samples"
+        )
         # A tiny S2 leaves a sum of squares no margin, so the last function becomes a stage.
         bases = [base] if last is None else [base, as_stage(base, last)][by_sos and n > 2 :]
         for lean in bases:
@@ -105,11 +120,16 @@ def climb_ladder(scene: Scene, base: Draft, ground: Ground) -> Iterator[Draft]:
             else:
                 assert last.statement.outer is not None
                 best = max(best, optimizer.share(float(last.statement.outer.level)))
-                yield last if is_stated else replace(last, notes=(*lean.notes, *_limits(scene, optimizer, last)))
+                yield (
+                    last
+                    if is_stated
+                    else replace(last, notes=(*lean.notes, *_limits(scene, optimizer, last)))
+                )
                 break
         enough = settings.by_effort(0.97, 0.985 if by_sos else 0.992, 0.9995)
         if last and not (is_stated or scene.request.v1.degree) and best > enough:
-            return
+            break
+    return best
 
 
 def _prove(scene: Scene, base: Draft, optimizer: Optimizer, to_beat: float) -> Draft:
@@ -123,10 +143,16 @@ def _prove(scene: Scene, base: Draft, optimizer: Optimizer, to_beat: float) -> D
         evaluate = basis.evaluator(coefficients, scene.flow)
         obstacle = obstacle_of(scene, base, evaluate)
         point = obstacle.point
-        if point is None or optimizer.share(obstacle.level) > 0.85 * optimizer.share() or not repairs:
+        if (
+            point is None
+            or optimizer.share(obstacle.level) > 0.85 * optimizer.share()
+            or not repairs
+        ):
             function = basis.polynomial(coefficients, scene.flow.system.states)
             obstacle = replace(obstacle, floor=obstacle.floor if obstacle.level < 0.1 else 0)
-            useful = tuple(gap for gap in gaps if optimizer.share(obstacle.level * (1 - gap)) >= to_beat)
+            useful = tuple(
+                gap for gap in gaps if optimizer.share(obstacle.level * (1 - gap)) >= to_beat
+            )
             if not useful:
                 raise _NoGain
             try:
@@ -137,7 +163,9 @@ def _prove(scene: Scene, base: Draft, optimizer: Optimizer, to_beat: float) -> D
                     raise
                 point = error.point
         repairs -= 1
-        scene.clock.say(f"  a counterexample at V1 = {evaluate(point[:, None])[0][0]:.3g} goes back to the fit")
+        scene.clock.say(
+            f"  a counterexample at V1 = {evaluate(point[:, None])[0][0]:.3g} goes back to the fit"
+        )
         optimizer.repair(point)
 
 

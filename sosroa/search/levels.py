@@ -52,7 +52,9 @@ def highest(
         value = short(level.obstacle.level - step, step, 2)
         try:
             while True:
-                proofs, lowered = _pass(prover, level, value, Slide(0, step, slide * level.span), kept)
+                proofs, lowered = _pass(
+                    prover, level, value, Slide(0, step, slide * level.span), kept
+                )
                 if not lowered:
                     return value, proofs
                 value = short(float(value) - lowered, step, 2)
@@ -73,7 +75,9 @@ def _pass(
     # The decrease costs the most, so it comes last, when the others have settled the level.
     for claim in sorted(level.claims(value), key=lambda claim: "decrease" in claim.name):
         sliding = [o.poly is level.function and o.offset == -value for o in claim.options]
-        fixed = tuple(o.offset for o, slides in zip(claim.options, sliding, strict=True) if not slides)
+        fixed = tuple(
+            o.offset for o, slides in zip(claim.options, sliding, strict=True) if not slides
+        )
         key = claim.name, claim.box, fixed
         proof = kept.get(key) or kept.get((key, value))
         if proof is None:
@@ -177,5 +181,7 @@ def _reason(claim: str) -> str:
     if name == "gamma1":
         return "a point outside the ball, V1 is at most gamma1"
     if kind == "face":
-        return f"on a face of the box, {function} is at most {name} and the flow does not point inward"
+        return (
+            f"on a face of the box, {function} is at most {name} and the flow does not point inward"
+        )
     return f"{function} is at most {name} and does not decrease"

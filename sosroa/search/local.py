@@ -44,7 +44,9 @@ def prove_local(scene: Scene, function: Function, box: Box) -> Draft:
 def _prove_local(scene: Scene, function: Function, box: Box) -> Draft:
     flow, given = scene.flow, scene.request.levels.get("gamma3")
     evaluate = evaluator(flow, function)
-    damped = damped_states(flow, function) if isinstance(function, Formula) and flow.is_hurwitz else []
+    damped = (
+        damped_states(flow, function) if isinstance(function, Formula) and flow.is_hurwitz else []
+    )
     strict = None
     with scene.clock.stage("falsifier"):
         if damped:
@@ -54,7 +56,9 @@ def _prove_local(scene: Scene, function: Function, box: Box) -> Draft:
         obstacle = lowest_obstacle(trouble, box, scene.rng)
         if (tight := _ellipsoid_box(scene, function, given or 1.05 * obstacle.level, box)) != box:
             box, trouble = tight, _trouble(scene, function, strict, tight)
-            seeds = None if obstacle.point is None else np.clip(obstacle.point[:, None], *ends_of(box))
+            seeds = (
+                None if obstacle.point is None else np.clip(obstacle.point[:, None], *ends_of(box))
+            )
             obstacle = lowest_obstacle(trouble, box, scene.rng, seeds=seeds)
     floor = float(evaluate(np.zeros((flow.n, 1)))[0][0])
     obstacle = replace(obstacle, floor=floor)
@@ -154,7 +158,9 @@ def _ellipsoid_box(scene: Scene, function: Function, level: float | Fraction, bo
     form = scene.theory.of(function).form
     if form is None or not level > 0:
         return box
-    tight = Ellipsoid(np.array([[float(c) for c in row] for row in form.tolist()]), float(level)).box(1.02)
+    tight = Ellipsoid(
+        np.array([[float(c) for c in row] for row in form.tolist()]), float(level)
+    ).box(1.02)
     request = scene.request
     if "gamma3" in request.levels and not (request.domain or request.v2.domain or scene.notes):
         return tight  # the box is our own choice, and must not cut the user's set

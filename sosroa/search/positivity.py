@@ -43,17 +43,24 @@ def prove_positive(
     settings, names = Settings(prover, solver), list(map(str, box))
     if isinstance(where, str) or len(where) > 6:
         raise InputError("where: not a list of up to 6 expressions; give one")
-    texts = [as_text(expression, "expression", names), *(f"-({as_text(g, 'where', names)})" for g in where)]
+    texts = [
+        as_text(expression, "expression", names),
+        *(f"-({as_text(g, 'where', names)})" for g in where),
+    ]
     ends = request_of(Problem(System(dict.fromkeys(names, 0)), domain=box)).domain
     # Expressions are expanded about an equilibrium, so the box's centre is made one.
     centre = tuple(sum(ends[i], Fraction()) / 2 for i in range(len(names)))
-    offsets = tuple((_outwards(ends[i][0], -1) - c, _outwards(ends[i][1], 1) - c) for i, c in enumerate(centre))
+    offsets = tuple(
+        (_outwards(ends[i][0], -1) - c, _outwards(ends[i][1], 1) - c) for i, c in enumerate(centre)
+    )
     system = System({name: f"{c} - {name}" for name, c in zip(names, centre, strict=True)})
     with precision():
         try:
             flow = Flow(Theory(system, Equilibrium(centre, (Fraction(),) * len(names))))
             functions = [Formula(text) for text in texts]
-            claim = Claim("the claim", offsets, tuple(Option(flow.theory.of(f).value) for f in functions))
+            claim = Claim(
+                "the claim", offsets, tuple(Option(flow.theory.of(f).value) for f in functions)
+            )
             _refute(flow, claim, functions)
             kinds: set[str] = set()
             for part in (*flow.theory.defined("the claim", offsets, *functions), claim):
@@ -61,7 +68,9 @@ def prove_positive(
                 check_claim(flow.recast, part, proof)
                 kinds.update(kinds_in(proof))
         except CertificateRejected as error:
-            raise NotProved(str(error).replace("the equilibrium", "the centre of the box")) from None
+            raise NotProved(
+                str(error).replace("the equilibrium", "the centre of the box")
+            ) from None
     return sorted(kinds)
 
 
@@ -71,7 +80,9 @@ def _outwards(end: Fraction, sign: int) -> Fraction:
 
 
 def _refute(flow: Flow, claim: Claim, functions: list[Formula]) -> None:
-    values = vectorise([flow.theory.of(f).generators[0].value for f in functions], flow.recast.symbols)
+    values = vectorise(
+        [flow.theory.of(f).generators[0].value for f in functions], flow.recast.symbols
+    )
     rng = np.random.default_rng(0)
 
     def score(offsets: Any) -> Any:

@@ -44,20 +44,27 @@ def drafts_with_v1(
         ground = ground_of(scene, base, favoured)
         margins = ground.margins
         if evidence is not None:
-            ground = replace(ground, flow=evidence.flow(), measured=(evidence.points, evidence.confined))
+            ground = replace(
+                ground, flow=evidence.flow(), measured=(evidence.points, evidence.confined)
+            )
         if ground.flow is scene.flow:
             yield from climb_ladder(scene, base, ground)
             return
         # How far the records' motion is from the model's is unknown, so try margins of each size.
         for factor in (4, 16):
-            wider = replace(margins, eps=min(factor * margins.eps, 0.6), delta=min(factor * margins.delta, 0.1))
-            yield from climb_ladder(scene, base, replace(ground, margins=wider))
+            wider = replace(
+                margins, eps=min(factor * margins.eps, 0.6), delta=min(factor * margins.delta, 0.1)
+            )
+            if (yield from climb_ladder(scene, base, replace(ground, margins=wider))) > 0.95:
+                break
 
 
 def joined(scene: Scene, base: Draft, function: Function, note: str) -> Draft:
     scene.clock.say("proving gamma2 and gamma1")
     evaluate = evaluator(scene.flow, function)
-    draft = prove_outer(scene, base, function, evaluate, obstacle_of(scene, base, evaluate), gaps_for(scene))
+    draft = prove_outer(
+        scene, base, function, evaluate, obstacle_of(scene, base, evaluate), gaps_for(scene)
+    )
     return replace(draft, notes=(*draft.notes, note))
 
 
@@ -77,6 +84,8 @@ def bernstein_v1(scene: Scene, base: Draft, evidence: Evidence | None) -> tuple[
             integral[missing] = integrals(flow, points[:, missing], cost_of(scene), box,
                                           lambda y: hole.height(y) <= depth, clock=clock)  # fmt: skip
     with clock.stage("fit"):
-        rate = choice.rate or bernstein.best_rate(flow, box, degree, integral, hole, scene.rng, clock)
+        rate = choice.rate or bernstein.best_rate(
+            flow, box, degree, integral, hole, scene.rng, clock
+        )
     note = f"V1 is the Bernstein operator of degree {degree}, with lambda = {rate:g}."
     return bernstein.operator(box, degree, converse(integral, rate)), note

@@ -56,7 +56,9 @@ class Flow:
                 multiples[atom.angle[0]].append(atom.angle[1])
         raw = [*recast.field, *(atom.argument for atom in atoms if not atom.angle)]
         return {
-            i: math.tau * math.lcm(*[c.denominator for c in cs]) / math.gcd(*[c.numerator for c in cs])
+            i: math.tau
+            * math.lcm(*[c.denominator for c in cs])
+            / math.gcd(*[c.numerator for c in cs])
             for i, cs in multiples.items()
             if not any(poly.degree(i) for poly in raw)
         }

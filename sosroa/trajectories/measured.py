@@ -34,10 +34,14 @@ class Track:
 
 def within(box: Box, points: Array, room: float = 0) -> Array:
     low, high = ends_of(box)
-    return ((low - room * (high - low) <= points) & (points <= high + room * (high - low))).all(axis=0)
+    return ((low - room * (high - low) <= points) & (points <= high + room * (high - low))).all(
+        axis=0
+    )
 
 
-def tracks_of(records: list[Record], flow: Flow, box: Box, home: Pointwise, cost: Cost) -> list[Track]:
+def tracks_of(
+    records: list[Record], flow: Flow, box: Box, home: Pointwise, cost: Cost
+) -> list[Track]:
     """A record converges if it ends in `home`, or stops early while clearly on its way there."""
     placed = [(record, *copy) for record in records for copy in _placements(record, flow)]
     ends = np.column_stack([points[:, -1] for _, points, _ in placed])

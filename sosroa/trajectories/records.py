@@ -43,7 +43,11 @@ def records_of(data: Any, states: tuple[str, ...], layout: DataLayout) -> list[R
 
 
 def _is_vector(value: Any) -> bool:
-    return hasattr(value, "__len__") and len(value) > 0 and isinstance(next(iter(value)), int | float | np.number)
+    return (
+        hasattr(value, "__len__")
+        and len(value) > 0
+        and isinstance(next(iter(value)), int | float | np.number)
+    )
 
 
 def _from_arrays(item: Any, label: str, n: int) -> Record:
@@ -51,7 +55,9 @@ def _from_arrays(item: Any, label: str, n: int) -> Record:
         time, values = (item.t, np.transpose(item.y)) if hasattr(item, "y") else item
         time, values = np.asarray(time, float), np.asarray(values, float)
     except (TypeError, ValueError, AttributeError):
-        raise InputError(f"{label}: not a record; give a CSV path or a pair (times, states)") from None
+        raise InputError(
+            f"{label}: not a record; give a CSV path or a pair (times, states)"
+        ) from None
     values = values[:, None] if n == 1 and values.ndim == 1 else values
     if time.ndim != 1 or values.shape != (len(time), n):
         raise InputError(
@@ -80,7 +86,9 @@ def _read(path: FilePath, states: tuple[str, ...], layout: DataLayout) -> Iterat
         return
     names = columns["trajectory"].cells.str.strip().replace("", None)
     if (unnamed := names.isna() & np.isfinite(time)).any():
-        raise InputError(f"{where}, line {unnamed.idxmax()}: the trajectory's name is empty; fill it in")
+        raise InputError(
+            f"{where}, line {unnamed.idxmax()}: the trajectory's name is empty; fill it in"
+        )
     codes, labels = pd.factorize(names)
     order = np.argsort(codes, kind="stable")
     groups = np.split(order, np.searchsorted(codes[order], np.arange(len(labels))))[1:]

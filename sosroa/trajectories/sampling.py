@@ -30,7 +30,9 @@ def on_faces(box: Box, count: int, rng: np.random.Generator) -> Array:
 def near_edges(box: Box, count: int, rng: np.random.Generator) -> Array:
     """Points that crowd at edges and corners, where a polynomial is freest to dip."""
     low, high = ends_of(box)
-    return np.clip(low + (high - low) * (0.5 + 0.55 * np.cos(np.pi * rng.random((len(box), count)))), low, high)
+    return np.clip(
+        low + (high - low) * (0.5 + 0.55 * np.cos(np.pi * rng.random((len(box), count)))), low, high
+    )
 
 
 def towards_origin(points: Array, rng: np.random.Generator, decades: float = 2) -> Array:

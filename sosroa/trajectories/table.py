@@ -33,7 +33,9 @@ class Column:
     def fail(self, where: pd.Series, cause: str) -> NoReturn:
         line = where.idxmax()
         value = plain(self.cells[line], 40)
-        raise InputError(f'{self.path}, line {line}: "{value}" in column {plain(self.name)} {cause}')
+        raise InputError(
+            f'{self.path}, line {line}: "{value}" in column {plain(self.name)} {cause}'
+        )
 
     def text(self) -> pd.Series:
         """Trimmed text, missing where a cell is empty or says so."""
@@ -90,7 +92,9 @@ def _local_dates(text: pd.Series, order: str) -> pd.Series:
     return pd.to_datetime(text, format=f"{order}/%Y {clock}", errors="coerce")
 
 
-def read_columns(path: FilePath, wanted: Mapping[str, str], optional: set[str]) -> dict[str, Column]:
+def read_columns(
+    path: FilePath, wanted: Mapping[str, str], optional: set[str]
+) -> dict[str, Column]:
     """The columns named by the values of `wanted`, under its keys. Blank rows are left out."""
     text, where = read_text(path, limits.DATA_BYTES), label(path)
     lines = text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
@@ -99,7 +103,9 @@ def read_columns(path: FilePath, wanted: Mapping[str, str], optional: set[str]) 
     for key, name in wanted.items():
         found = _matches(name, header, wanted)
         if len(found) > 1:
-            raise InputError(f'{where}, line {number}: two columns are named "{plain(name)}"; rename one')
+            raise InputError(
+                f'{where}, line {number}: two columns are named "{plain(name)}"; rename one'
+            )
         if found:
             places[key] = found[0]
         elif key not in optional:
@@ -143,12 +149,16 @@ def _header(lines: list[str], wanted: Mapping[str, str]) -> tuple[int, str, list
     for number, line in enumerate(lines, 1):
         for delimiter in _DELIMITERS:
             text = line[:100_000].strip() if delimiter == " " else line[:100_000]
-            cells = next(csv.reader([text.removeprefix("#")], delimiter=delimiter, skipinitialspace=True), [])
+            cells = next(
+                csv.reader([text.removeprefix("#")], delimiter=delimiter, skipinitialspace=True), []
+            )
             readings.append((number, delimiter, [cell.strip() for cell in cells]))
 
     def score(reading: tuple[int, str, list[str]]) -> tuple[int, bool]:
         # A title may mention the names too, but between spaces.
-        return sum(bool(_matches(name, reading[2], wanted)) for name in wanted.values()), reading[1] != " "
+        return sum(bool(_matches(name, reading[2], wanted)) for name in wanted.values()), reading[
+            1
+        ] != " "
 
     return max(readings, key=score)
 
@@ -158,7 +168,11 @@ def _matches(name: str, header: list[str], wanted: Mapping[str, str]) -> list[in
     exact = [i for i, cell in enumerate(header) if _spelling(cell) == _spelling(name)]
     if exact or sum(other.casefold() == name.casefold() for other in wanted.values()) > 1:
         return exact
-    return [i for i, cell in enumerate(header) if _spelling(cell).casefold() == _spelling(name).casefold()]
+    return [
+        i
+        for i, cell in enumerate(header)
+        if _spelling(cell).casefold() == _spelling(name).casefold()
+    ]
 
 
 def _spelling(name: str) -> str:
