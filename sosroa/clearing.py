@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.integrate
 
-from sosroa.candidates.candidate import Sublevel
 from sosroa.certificate.certificate import Certificate, contents
 from sosroa.errors import InputError, NotProved
 from sosroa.exact.balls import precision
 from sosroa.files import FilePath
+from sosroa.model.box import ends_of, half_widths, short
 from sosroa.model.numeric import Array, vector_field
 from sosroa.model.problem import Fault, Problem, Request, request_of
+from sosroa.numeric.evaluation import Sublevel
 from sosroa.pipeline import Aim, run
 from sosroa.search.scene import Scene
 from sosroa.search.settings import Settings
 from sosroa.trajectories.converse import Cost, integrals
-from sosroa.trajectories.flow import Flow, ends_of, half_widths, short
+from sosroa.trajectories.flow import Flow
 from sosroa.trajectories.simulate import Pointwise
 
 if TYPE_CHECKING:

@@ -15,17 +15,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from sosroa.candidates.candidate import Sublevel
 from sosroa.certificate.certificate import Certificate, contents
 from sosroa.errors import InputError, plain
 from sosroa.exact.balls import precision
 from sosroa.files import FilePath, check_writable, label, write_atomically
+from sosroa.model.box import ends_of, even, half_widths
 from sosroa.model.expression import suggestion
 from sosroa.model.numeric import Array
+from sosroa.numeric.evaluation import Sublevel
 from sosroa.provers.falsifier import climb
 from sosroa.trajectories.converse import Cost, integrals
-from sosroa.trajectories.flow import Flow, ends_of, half_widths
-from sosroa.trajectories.sampling import even
+from sosroa.trajectories.flow import Flow
 from sosroa.trajectories.simulate import Pointwise
 
 # Okabe and Ito's colours, which stay distinct to colour-blind readers.

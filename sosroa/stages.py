@@ -13,8 +13,6 @@ import sympy
 from flint import fmpq
 from numpy.typing import ArrayLike
 
-from sosroa.candidates.basis import Basis, is_odd
-from sosroa.candidates.candidate import evaluator
 from sosroa.candidates.optimized import Optimizer
 from sosroa.certificate.certificate import Certificate
 from sosroa.certificate.statement import Function
@@ -27,6 +25,8 @@ from sosroa.model.numeric import Array
 from sosroa.model.printing import as_text
 from sosroa.model.problem import Problem, request_of, with_v1
 from sosroa.model.system import System
+from sosroa.numeric.basis import Basis, is_odd
+from sosroa.numeric.evaluation import evaluator
 from sosroa.pipeline import checked
 from sosroa.search import ladder, v1
 from sosroa.search.local import Draft

@@ -5,15 +5,16 @@ from fractions import Fraction
 import numpy as np
 
 from sosroa import limits
-from sosroa.candidates.candidate import Sublevel, bernstein_evaluator
 from sosroa.certificate.statement import Bernstein
 from sosroa.clock import Clock
 from sosroa.exact.chebyshev import Box
+from sosroa.model.box import ends_of, even
 from sosroa.model.numeric import Array
+from sosroa.numeric.evaluation import Sublevel, bernstein_evaluator
 from sosroa.provers.falsifier import escape
 from sosroa.trajectories.converse import converse
-from sosroa.trajectories.flow import Flow, ends_of
-from sosroa.trajectories.sampling import even, on_faces
+from sosroa.trajectories.flow import Flow
+from sosroa.trajectories.sampling import on_faces
 
 
 def grid(box: Box, degree: int) -> Array:

@@ -6,15 +6,16 @@ from fractions import Fraction
 import numpy as np
 import sympy
 
-from sosroa.candidates.candidate import Sublevel, evaluator
 from sosroa.certificate.statement import Formula
 from sosroa.errors import InputError, plain
 from sosroa.exact.balls import Exp, enclose
 from sosroa.exact.recast import multiplied_out
+from sosroa.model.box import short
 from sosroa.model.printing import as_text
 from sosroa.model.system import System, field_of, parse_constant
+from sosroa.numeric.evaluation import Sublevel, evaluator
 from sosroa.provers.falsifier import nearness
-from sosroa.trajectories.flow import Flow, short
+from sosroa.trajectories.flow import Flow
 from sosroa.trajectories.sampling import everywhere
 
 

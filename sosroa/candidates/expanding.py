@@ -15,8 +15,6 @@ from fractions import Fraction
 
 import numpy as np
 
-from sosroa.candidates.basis import Angle, recast_axes
-from sosroa.candidates.candidate import evaluator
 from sosroa.candidates.quadratic import quadratic
 from sosroa.certificate.claims import Claim, Option
 from sosroa.certificate.lift import lift
@@ -25,13 +23,16 @@ from sosroa.clock import Clock
 from sosroa.exact.balls import rational
 from sosroa.exact.chebyshev import Box
 from sosroa.exact.polynomial import Poly, monomial
+from sosroa.model.box import ends_of, even
 from sosroa.model.numeric import Array
+from sosroa.numeric.basis import Angle, recast_axes
+from sosroa.numeric.evaluation import evaluator
 from sosroa.provers import sdp
 from sosroa.provers.algebra import Map
 from sosroa.provers.falsifier import escape, lowest_obstacle, outflow
 from sosroa.provers.putinar import Block, Putinar
-from sosroa.trajectories.flow import Flow, ends_of
-from sosroa.trajectories.sampling import even, on_faces
+from sosroa.trajectories.flow import Flow
+from sosroa.trajectories.sampling import on_faces
 
 _RAYS = 150
 

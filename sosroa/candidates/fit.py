@@ -13,9 +13,9 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import scipy.linalg
 
-from sosroa.candidates.basis import Basis
 from sosroa.clock import Clock
 from sosroa.model.numeric import Array
+from sosroa.numeric.basis import Basis
 
 _CHUNK = 1024
 

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sosroa.candidates.candidate import Sublevel
 from sosroa.candidates.fit import Samples
 from sosroa.clock import Clock
 from sosroa.exact.chebyshev import Box
+from sosroa.model.box import half_widths
 from sosroa.model.numeric import Array
+from sosroa.numeric.evaluation import Sublevel
 from sosroa.provers.falsifier import nearness, outflow
 from sosroa.trajectories.converse import Cost, converse, integrals
-from sosroa.trajectories.flow import Flow, half_widths
+from sosroa.trajectories.flow import Flow
 
 # Flow into a face slower than this, in half-widths per unit of the slowest decay, is not relied on.
 INWARD = 0.03

@@ -6,9 +6,9 @@ import numpy as np
 
 from sosroa.candidates.fit import Fit, Samples
 from sosroa.candidates.ground import INWARD, Ground
+from sosroa.model.box import ends_of, half_widths
 from sosroa.model.numeric import Array
 from sosroa.provers.falsifier import best_of, climb, nearness, outflow
-from sosroa.trajectories.flow import ends_of, half_widths
 from sosroa.trajectories.sampling import everywhere
 from sosroa.trajectories.simulate import Pointwise
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sosroa.candidates.basis import Basis, plain_axes
 from sosroa.errors import NotProved
 from sosroa.exact.chebyshev import Box
+from sosroa.model.box import half_widths
 from sosroa.model.numeric import Array
-from sosroa.trajectories.flow import Flow, half_widths
+from sosroa.numeric.basis import Basis, plain_axes
+from sosroa.trajectories.flow import Flow
 from sosroa.trajectories.measured import Track, within
 from sosroa.trajectories.simulate import Pointwise
 

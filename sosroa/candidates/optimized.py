@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from sosroa.candidates.basis import Basis
-from sosroa.candidates.candidate import Evaluator
 from sosroa.candidates.fit import Fit
 from sosroa.candidates.ground import Ground
 from sosroa.candidates.hunt import Hunt
 from sosroa.errors import NotProved
+from sosroa.model.box import ends_of, even, half_widths
 from sosroa.model.numeric import Array
+from sosroa.numeric.basis import Basis
+from sosroa.numeric.evaluation import Evaluator
 from sosroa.provers.falsifier import escape, lowest_obstacle
-from sosroa.trajectories.flow import ends_of, half_widths
-from sosroa.trajectories.sampling import even, near_edges, on_faces, towards_origin
+from sosroa.trajectories.sampling import near_edges, on_faces, towards_origin
 
 
 class Optimizer:

@@ -7,11 +7,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from sosroa.candidates.basis import Angle, Axis
 from sosroa.certificate.statement import Polynomial
 from sosroa.exact.chebyshev import Box
+from sosroa.model.box import box_of, ends_of, half_widths
 from sosroa.model.numeric import Array
-from sosroa.trajectories.flow import Flow, box_of, ends_of, half_widths
+from sosroa.numeric.basis import Angle, Axis
+from sosroa.trajectories.flow import Flow
 
 
 @dataclass(frozen=True)

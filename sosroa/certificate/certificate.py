@@ -20,8 +20,8 @@ from sosroa.certificate.writer import replace_notes
 from sosroa.errors import CertificateRejected, InputError, plain
 from sosroa.exact.balls import precision
 from sosroa.files import FilePath, label, read_text, write_atomically
+from sosroa.model.box import even
 from sosroa.model.system import System
-from sosroa.trajectories.sampling import even
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,11 +15,11 @@ import numpy as np
 import scipy.sparse
 from flint import fmpq_mat
 
-from sosroa.candidates.basis import from_fourier
-from sosroa.candidates.tensor import graded_indices
 from sosroa.certificate.proofs import Monomials
 from sosroa.exact.polynomial import Poly, exponents_of, from_chebyshev, monomial
 from sosroa.model.numeric import Array
+from sosroa.numeric.basis import from_fourier
+from sosroa.numeric.tensor import graded_indices
 
 _ANGULAR = ("versine", "fourier")
 

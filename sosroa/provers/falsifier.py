@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sosroa.candidates.candidate import Evaluator, Sublevel
 from sosroa.exact.chebyshev import Box
+from sosroa.model.box import ends_of, even, half_widths
 from sosroa.model.numeric import Array
-from sosroa.trajectories.flow import Flow, ends_of, half_widths
-from sosroa.trajectories.sampling import even, everywhere
+from sosroa.numeric.evaluation import Evaluator, Sublevel
+from sosroa.trajectories.flow import Flow
+from sosroa.trajectories.sampling import everywhere
 from sosroa.trajectories.simulate import Pointwise
 
 # Maps points to V, and to a measure that is at least 0 where V must be above its level.

@@ -21,8 +21,7 @@ from sosroa.exact.balls import rational
 from sosroa.exact.chebyshev import Array, Model, Modeller, profile
 from sosroa.exact.recast import Recast
 from sosroa.exact.series import Products, chebyshev_table
-from sosroa.trajectories.flow import ends_of
-from sosroa.trajectories.sampling import even
+from sosroa.model.box import ends_of, even
 
 _BATCH = 2**17  # coefficients; such a batch stays in the processor's cache
 _MOST_SPLITS = 14

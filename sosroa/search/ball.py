@@ -5,14 +5,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from sosroa.candidates.candidate import Evaluator, Sublevel
 from sosroa.certificate.statement import Ball, Region
 from sosroa.errors import NotProved
+from sosroa.model.box import ends_of, short
 from sosroa.model.numeric import Array
+from sosroa.numeric.evaluation import Evaluator, Sublevel
 from sosroa.provers.falsifier import lowest_obstacle
 from sosroa.search.levels import Level, Proofs, highest, stated, suspects_at
 from sosroa.search.scene import Scene
-from sosroa.trajectories.flow import ends_of, short
 
 
 def prove_ball(scene: Scene, region: Region) -> tuple[Ball, Proofs]:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from sosroa.candidates.candidate import Sublevel
 from sosroa.candidates.quadratic import Ellipsoid, quadratic
 from sosroa.certificate.checker import check_claim
 from sosroa.certificate.proofs import Linearisation
 from sosroa.certificate.statement import Region
 from sosroa.errors import CertificateRejected, NotProved
+from sosroa.model.box import half_widths, short
+from sosroa.numeric.evaluation import Sublevel
 from sosroa.search.levels import Proofs
 from sosroa.search.scene import Scene
-from sosroa.trajectories.flow import half_widths, short
 
 
 def prove_core(scene: Scene, around: Sublevel) -> tuple[Region, Proofs]:

@@ -6,14 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.spatial
 
-from sosroa.candidates.candidate import Sublevel
 from sosroa.candidates.learned import learned_flow, spans_of
 from sosroa.certificate.statement import Statement
 from sosroa.errors import InputError
+from sosroa.model.box import half_widths
 from sosroa.model.numeric import Array
+from sosroa.numeric.evaluation import Sublevel
 from sosroa.search.scene import Scene
 from sosroa.trajectories.converse import Cost
-from sosroa.trajectories.flow import Flow, half_widths
+from sosroa.trajectories.flow import Flow
 from sosroa.trajectories.measured import tracks_of, within
 from sosroa.trajectories.records import Record
 

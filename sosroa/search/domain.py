@@ -10,12 +10,12 @@ from sosroa.clock import Clock
 from sosroa.errors import InputError, plain
 from sosroa.exact.chebyshev import Box
 from sosroa.exact.equilibrium import sign_at
+from sosroa.model.box import box_of, ends_of, even, half_widths, short
 from sosroa.model.expression import Guard
 from sosroa.model.numeric import Array, vectorise
 from sosroa.model.problem import Intervals
 from sosroa.provers.falsifier import lowest_obstacle
-from sosroa.trajectories.flow import Flow, box_of, ends_of, half_widths, short
-from sosroa.trajectories.sampling import even
+from sosroa.trajectories.flow import Flow
 from sosroa.trajectories.simulate import follow
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sosroa.candidates.candidate import Evaluator
 from sosroa.exact.chebyshev import Box
+from sosroa.model.box import ends_of, short
 from sosroa.model.numeric import Array
+from sosroa.numeric.evaluation import Evaluator
 from sosroa.provers.falsifier import climb
-from sosroa.trajectories.flow import ends_of, short
 
 _SLICES = 33
 

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from sosroa.candidates.basis import Axis, Basis, is_odd, plain_axes, recast_axes
 from sosroa.candidates.ground import Ground, Margins
 from sosroa.candidates.optimized import Optimizer
 from sosroa.errors import NotProved
+from sosroa.model.box import ends_of
+from sosroa.numeric.basis import Axis, Basis, is_odd, plain_axes, recast_axes
 from sosroa.provers.sos import TooLarge
 from sosroa.provers.subdivision import Broken
 from sosroa.search.local import Draft
 from sosroa.search.outer import as_stage, hole_of, obstacle_of, prove_outer
 from sosroa.search.scene import Scene
-from sosroa.trajectories.flow import ends_of
 from sosroa.trajectories.sampling import on_faces
 
 # By the number of states: the degrees, and how many of them each effort climbs.

@@ -13,13 +13,14 @@ from sosroa.errors import NotProved, Refuted
 from sosroa.exact.balls import rational
 from sosroa.exact.chebyshev import Box
 from sosroa.exact.polynomial import Poly
+from sosroa.model.box import ends_of, short
 from sosroa.model.numeric import Array
 from sosroa.provers.dispatch import Prover
 from sosroa.provers.falsifier import Obstacle, Trouble, deepest_breach
 from sosroa.provers.sos import TooLarge
 from sosroa.provers.subdivision import Broken, Slide
 from sosroa.search.equilibrium import describe
-from sosroa.trajectories.flow import Flow, ends_of, short
+from sosroa.trajectories.flow import Flow
 
 Proofs = dict[str, Proof]
 

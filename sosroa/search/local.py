@@ -7,21 +7,21 @@ from fractions import Fraction
 
 import numpy as np
 
-from sosroa.candidates.candidate import Sublevel, evaluator
 from sosroa.candidates.energy import damped_states, strict_variant
 from sosroa.candidates.quadratic import Ellipsoid
 from sosroa.certificate.claims import Claim
 from sosroa.certificate.statement import Formula, Function, LaSalle, Local, Region, Statement
 from sosroa.errors import NotProved, Refuted
 from sosroa.exact.chebyshev import Box
+from sosroa.model.box import ends_of, half_widths, short
 from sosroa.model.numeric import Array
+from sosroa.numeric.evaluation import Sublevel, evaluator
 from sosroa.provers.falsifier import Trouble, escape, lowest_obstacle
 from sosroa.search.ball import prove_ball
 from sosroa.search.core import prove_core
 from sosroa.search.levels import Level, Proofs, highest, limit_note, stated, suspects_at
 from sosroa.search.scene import Scene, no_quadratic
 from sosroa.trajectories.converse import Cost, integrals, near
-from sosroa.trajectories.flow import ends_of, half_widths, short
 
 _GAPS = (1e-4, 5e-4, 3e-3, 0.02, 0.1, 0.3, 0.6, 0.9)
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from sosroa.candidates.candidate import Evaluator, Sublevel
 from sosroa.certificate.statement import Function, Region
+from sosroa.numeric.evaluation import Evaluator, Sublevel
 from sosroa.provers.falsifier import Obstacle, escape, lowest_obstacle
 from sosroa.search.ball import prove_gamma1
 from sosroa.search.levels import Level, highest, limit_note, stated, suspects_at

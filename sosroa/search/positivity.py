@@ -14,6 +14,7 @@ from sosroa.clock import Clock
 from sosroa.errors import CertificateRejected, InputError, NotProved, Refuted
 from sosroa.exact.balls import precision
 from sosroa.exact.equilibrium import Equilibrium
+from sosroa.model.box import ends_of
 from sosroa.model.numeric import vectorise
 from sosroa.model.printing import as_text
 from sosroa.model.problem import Problem, request_of
@@ -23,7 +24,7 @@ from sosroa.provers.falsifier import best_of, climb
 from sosroa.search.equilibrium import describe
 from sosroa.search.levels import breaks
 from sosroa.search.settings import Settings
-from sosroa.trajectories.flow import Flow, ends_of
+from sosroa.trajectories.flow import Flow
 from sosroa.trajectories.sampling import everywhere
 
 

@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from sosroa.candidates import bernstein
-from sosroa.candidates.candidate import evaluator
 from sosroa.candidates.ground import Ground
 from sosroa.certificate.statement import Formula, Function
+from sosroa.model.box import half_widths
 from sosroa.model.numeric import Array
+from sosroa.numeric.evaluation import evaluator
 from sosroa.search.data import Evidence
 from sosroa.search.ladder import climb_ladder, gaps_for, margins_for
 from sosroa.search.local import Draft
 from sosroa.search.outer import hole_of, obstacle_of, prove_outer
 from sosroa.search.scene import Scene
 from sosroa.trajectories.converse import Cost, converse, integrals
-from sosroa.trajectories.flow import half_widths
 
 
 def cost_of(scene: Scene) -> Cost:

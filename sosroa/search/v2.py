@@ -5,8 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sosroa.candidates.basis import recast_axes
-from sosroa.candidates.candidate import evaluator
 from sosroa.candidates.energy import energy
 from sosroa.candidates.expanding import Expansion
 from sosroa.candidates.quadratic import best_ellipsoid, quadratic
@@ -14,6 +12,8 @@ from sosroa.certificate.statement import Formula, Function
 from sosroa.clock import OutOfTime
 from sosroa.errors import NotProved, Refuted
 from sosroa.model.numeric import Array
+from sosroa.numeric.basis import recast_axes
+from sosroa.numeric.evaluation import evaluator
 from sosroa.search.islands import cut_islands
 from sosroa.search.local import Draft, prove_local
 from sosroa.search.scene import Scene, no_quadratic

@@ -6,8 +6,9 @@ import numpy as np
 
 from sosroa.clock import Clock
 from sosroa.exact.chebyshev import Box
+from sosroa.model.box import ends_of, half_widths
 from sosroa.model.numeric import Array
-from sosroa.trajectories.flow import Flow, ends_of, half_widths
+from sosroa.trajectories.flow import Flow
 from sosroa.trajectories.simulate import Pointwise, follow
 
 _FAR = 100  # boxes away; a trajectory that gets there counts as diverging

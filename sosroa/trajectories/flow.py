@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections import defaultdict
-from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +10,6 @@ import scipy.linalg
 
 from sosroa.certificate.claims import Theory
 from sosroa.exact.balls import enclose
-from sosroa.exact.chebyshev import Box
 from sosroa.exact.equilibrium import jacobian
 from sosroa.model.numeric import Array, VectorFunction, vector_field
 
@@ -79,25 +77,3 @@ class Flow:
     def named(self, offset: Array) -> dict[str, float]:
         """One point, in the user's names and coordinates."""
         return dict(zip(self.system.states, (offset + self.centre[:, 0]).tolist(), strict=True))
-
-
-def ends_of(box: Box) -> tuple[Array, Array]:
-    """The low and the high ends, as columns."""
-    low, high = np.array(box, float).T
-    return low[:, None], high[:, None]
-
-
-def half_widths(box: Box) -> Array:
-    return np.array([float(high - low) / 2 for low, high in box])
-
-
-def short(value: float, unit: float | None = None, digits: int = 4) -> Fraction:
-    """`value` rounded down to a decimal with `digits` digits on the scale of `unit`."""
-    unit = abs(value) if unit is None else unit
-    step = Fraction(10) ** (math.floor(math.log10(unit or 1)) + 1 - digits)
-    return math.floor(Fraction(value) / step) * step
-
-
-def box_of(low: Array, high: Array) -> Box:
-    """A box about the equilibrium with short decimal ends, just inside the given ones."""
-    return tuple((-short(-a), short(b)) for a, b in zip(low.flat, high.flat, strict=True))

@@ -8,9 +8,10 @@ from typing import Literal
 import numpy as np
 
 from sosroa.exact.chebyshev import Box
+from sosroa.model.box import ends_of, half_widths
 from sosroa.model.numeric import Array
 from sosroa.trajectories.converse import Cost
-from sosroa.trajectories.flow import Flow, ends_of, half_widths
+from sosroa.trajectories.flow import Flow
 from sosroa.trajectories.records import Record
 from sosroa.trajectories.simulate import Pointwise
 

@@ -1,21 +1,10 @@
-"""Points in and on a box, one column each."""
+"""Random points in and on a box, one column each."""
 
 import numpy as np
 
 from sosroa.exact.chebyshev import Box
+from sosroa.model.box import ends_of, even
 from sosroa.model.numeric import Array
-from sosroa.trajectories.flow import ends_of
-
-
-def even(box: Box, count: int, rng: np.random.Generator | None = None) -> Array:
-    """A Kronecker sequence, shifted at random: volumes converge faster than with random points."""
-    low, high = ends_of(box)
-    root = 2.0
-    for _ in range(60):  # the generalised golden ratio, r^(n+1) = r + 1
-        root = (1 + root) ** (1 / (len(box) + 1))
-    steps = root ** -np.arange(1.0, len(box) + 1)[:, None]
-    shift = 0.5 if rng is None else rng.random(steps.shape)
-    return low + (high - low) * ((shift + steps * np.arange(count)) % 1)
 
 
 def on_faces(box: Box, count: int, rng: np.random.Generator) -> Array:

@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 import scipy.special
 
-from sosroa.candidates.tensor import Halves, Table, power_table
 from sosroa.certificate.statement import Bernstein, Formula, Function, Polynomial, Region
 from sosroa.exact.chebyshev import Box
 from sosroa.exact.series import Products
+from sosroa.model.box import ends_of
 from sosroa.model.numeric import Array, vectorise
 from sosroa.model.system import parse_in
-from sosroa.trajectories.flow import Flow, ends_of
+from sosroa.numeric.tensor import Halves, Table, power_table
+from sosroa.trajectories.flow import Flow
 
 # Maps offsets to V and V' there.
 Evaluator = Callable[[Array], tuple[Array, Array]]

@@ -1,0 +1,1 @@
+"""Functions in floating point, for the provers, the candidates and the plots."""

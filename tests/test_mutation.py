@@ -1,0 +1,99 @@
+"""Change every field of a certificate of each kind: the mutant is refused, or still true."""
+
+import copy
+import random
+from fractions import Fraction
+
+import pytest
+from support import KINDS, assert_converges, checked, document
+
+import sosroa
+
+
+def leaves(node, path=()):
+    """Each value's path, with its field: the path without list positions."""
+    yield path
+    if isinstance(node, dict | list):
+        for key in node if isinstance(node, dict) else range(len(node)):
+            yield from leaves(node[key], (*path, key))
+
+
+def mutations(value, rng):
+    if isinstance(value, dict):
+        return [{k: v for k, v in value.items() if k != rng.choice(list(value) or [0])}]
+    if isinstance(value, list):
+        return [value[:-1], value[::-1]]
+    if isinstance(value, int):
+        return [value + 1, -value - 1]
+    try:
+        return [
+            str(Fraction(value) * Fraction(rng.choice(["1.001", "1.3", "-1"])) + Fraction(1, 1000))
+        ]
+    except (ValueError, TypeError):
+        return [f"{value} + 0.01", f"-({value})"]
+
+
+def with_value(data, path, value):
+    mutant = node = copy.deepcopy(data)
+    for key in path[:-1]:
+        node = node[key]
+    node[path[-1]] = value
+    return mutant
+
+
+def one_path_per_field(data, rng):
+    fields = {}
+    for path in list(leaves(data))[1:]:
+        fields.setdefault(
+            tuple(key for key in path if isinstance(key, str)) + (len(path),), []
+        ).append(path)
+    return [rng.choice(paths) for paths in fields.values()]
+
+
+def value_at(data, path):
+    return value_at(data[path[0]], path[1:]) if path else data
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_mutants_are_refused_or_true(kind):
+    data, rng, refused = document(kind), random.Random(0), 0
+    for path in one_path_per_field(data, rng):
+        for value in mutations(value_at(data, path), rng):
+            try:
+                certificate = checked(with_value(data, path, value))
+            except sosroa.SosroaError:
+                refused += 1
+                continue
+            if path[0] not in ("proofs", "notes") and value != value_at(data, path):
+                assert_converges(certificate, 8, 100)
+    assert refused > 30
+
+
+JUNK = [
+    None,
+    True,
+    -1,
+    2**70,
+    1.5,
+    "",
+    "1/0",
+    "9" * 5000,
+    "__import__('os')",
+    [],
+    [[]],
+    {},
+    {"kind": 1},
+]
+
+
+@pytest.mark.parametrize("kind", ["split", "taylor", "energy", "stages"])
+def test_junk_in_any_field_gets_a_clear_error_or_is_ignored(kind):
+    data, rng, refused = document(kind), random.Random(1), 0
+    for path in one_path_per_field(data, rng):
+        for value in rng.sample(JUNK, 3):
+            try:
+                checked(with_value(data, path, value))
+            except sosroa.SosroaError as error:
+                refused += 1
+                assert len(str(error)) < 600
+    assert refused > 100
