@@ -58,7 +58,7 @@ def trial(seed: int) -> tuple[int, float]:
     case, rng = random_case(seed), np.random.default_rng(seed)
     prover = ("auto", "subdivision", "auto", "sos", "subdivision")[seed % 5]
     certificate = sosroa.certify(
-        case.problem, prover=prover, effort="low", seed=seed, time_limit=20
+        case.problem, prover=prover, effort="low", seed=seed
     )
     rays = rng.standard_normal((5000, len(certificate.system.states)))
     rays /= np.linalg.norm(rays, axis=1, keepdims=True)

@@ -18,9 +18,11 @@ TERMS = 2**18  # of a stored V1 or V2
 PRODUCT_TERMS = 2**25  # pairs of terms in one product of polynomials
 TENSOR = 2**24  # coefficients of a dense Chebyshev expansion
 GRAM = 1000  # rows of one Gram factor
+GRAM_ENTRIES = 2**23  # of all the Gram matrices in one certificate
+SCALING = 2**22  # a degree squared, times the bits in the ends of its interval
 STAGES = 16
 DEPTH = 200  # halvings from a claim's box to a leaf
-CELLS = 2**23  # of one subdivision proof
+CELLS = 2**23  # of all the subdivision proofs in one certificate
 
 
 def at_most(value: float, limit: int, what: str) -> None:

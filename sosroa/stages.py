@@ -4,7 +4,7 @@ What a fit returns is a candidate. Only `prove_positive`, `prove_containment` an
 anything, and they return only what the exact checker has accepted.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +22,6 @@ from sosroa.exact.balls import precision
 from sosroa.exact.polynomial import Poly, exponents_of
 from sosroa.files import FilePath
 from sosroa.model.numeric import Array
-from sosroa.model.printing import as_text
 from sosroa.model.problem import Problem, request_of, with_v1
 from sosroa.model.system import System
 from sosroa.numeric.basis import Basis, is_odd
@@ -31,7 +30,7 @@ from sosroa.pipeline import checked
 from sosroa.search import ladder, v1
 from sosroa.search.local import Draft
 from sosroa.search.outer import hole_of
-from sosroa.search.positivity import prove_positive
+from sosroa.search.positivity import prove_containment, prove_positive
 from sosroa.search.scene import Scene, flow_of, set_scene
 from sosroa.search.settings import Settings
 from sosroa.search.v2 import draft_with_v2
@@ -139,19 +138,6 @@ def join(candidate: Candidate) -> Certificate:
             v1.joined(scene, candidate._base, candidate._function, "V1 was fitted apart."),
             scene.clock,
         )
-
-
-def prove_containment(
-    inner: Any, outer: Any, box: Mapping[str, Sequence[Any]], **options: Any
-) -> list[str]:
-    """Prove that within `box`, {inner <= 0} lies in {outer < 0}. See `prove_positive`."""
-    names = list(map(str, box))
-    return prove_positive(
-        f"-({as_text(outer, 'outer', names)})",
-        box,
-        [f"-({as_text(inner, 'inner', names)})"],
-        **options,
-    )
 
 
 def _start(

@@ -18,6 +18,7 @@ from sosroa.certificate.statement import Bernstein, Formula
 from sosroa.exact.approximation import approximate
 from sosroa.exact.balls import precision, rational
 from sosroa.exact.chebyshev import Model, Modeller
+from sosroa.exact.equilibrium import Equilibrium
 from sosroa.model.numeric import vector_field
 from sosroa.search.equilibrium import find_equilibrium
 
@@ -133,3 +134,29 @@ def test_the_link_between_an_angle_and_its_sine_holds(vanishing):
     lifted = lift(recast, claim, (), Fraction(1, 1000), 3).options[0]
     for k in range(-8, 9):
         assert arb(lifted.evaluate({0: rational(k / 8)})).overlaps(-arb(k / 4).sin() - k / 4)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("sqrt((acos(1 - 1e-12) - 1e-7)^2)", 1.3142135e-6),
+        ("asin(sin(1e30*log(1 + 2e-30)))", math.pi - 2),
+        ("asin(sin(acos(1 - 1e-12) - 1e-7))", 1.3142135e-6),
+        ("sqrt((pi - 355/113)^2)", 2.6676419e-7),
+        *[
+            (f"{f}({k}*pi/6)", getattr(math, f)(k * math.pi / 6))
+            for f in ("sin", "cos")
+            for k in range(-13, 14)
+        ],
+    ],
+)
+def test_constants_keep_their_values_and_signs(text, value):
+    rate = vector_field(sosroa.System({"x": text}))(np.zeros(1))[0]
+    assert rate == pytest.approx(value, rel=1e-6, abs=1e-14)
+
+
+def test_the_equilibrium_stays_in_its_enclosure():
+    """The rate is a line on each side of 1, and the left line's root is another equilibrium."""
+    system = sosroa.System({"x": "-x + 5*sqrt((x - 1)^2)/(x - 1)"})
+    recast = Theory(system, Equilibrium((Fraction(5),), (Fraction(1, 10**20),))).recast
+    assert float(recast.point[recast.symbols[0]]) == 5

@@ -106,6 +106,7 @@ CUBIC = '[dynamics]\nx = "-x + x^3"\n'
         ('[dynamics]\nx = "-x*1e99999"', 2, "limit"),
         (f'[dynamics]\nx = "{"(" * 5000}x{")" * 5000}"', 2, "limit"),
         ('[dynamics]\nx = "-((x + 1)^100)^100"', 2, "limit"),
+        (f'[dynamics]\nx = "{"sinh(" * 20}x{")" * 20}"', 2, "limit"),
         ("#" * 2**21, 2, "limit"),
         ("", 2, "no states"),
     ],

@@ -58,3 +58,17 @@ def test_containment():
 def test_a_pole_in_the_box_is_not_proved_away():
     with pytest.raises(sosroa.NotProved):
         prove_positive("1/(x - 1)^2", {"x": [-2, 2]})
+
+
+def test_an_irrational_end_is_rounded_outwards():
+    with pytest.raises(sosroa.SosroaError):
+        prove_positive("x + 1/2", {"x": ["-1 + 1e150*(sin(1)^2 + cos(1)^2 - 1)", 1]})
+    with pytest.raises(sosroa.InputError, match="where"):
+        prove_positive("x", {"x": [-1, 1]}, ["x) + (x"])
+    assert prove_positive("3.15 - x", {"x": ["-pi", "pi"]})
+
+
+def test_a_long_first_option_is_left_out_only_where_the_others_suffice(monkeypatch):
+    monkeypatch.setattr("sosroa.provers.subdivision.limits.TERMS", 2)
+    assert prove_positive("x + y - 9", SQUARE, ["x - 3"], prover="subdivision")
+    assert prove_positive("x + y + 1", SQUARE, ["x - 1"], prover="subdivision")

@@ -115,6 +115,10 @@ FORGERIES = {
     "box misses x*": (edited("sos", ("domain", "offsets", "x1"), ["1", "2"]), "not inside a box"),
     "not an equilibrium": (edited("sos", ("equilibrium", "centre", "x1"), "1/100"), "not zero"),
     "enclosure moved": (edited("energy", ("equilibrium", "centre", "d"), "1/2"), "no unique"),
+    "enclosure vast": (
+        edited("taylor", ("equilibrium", "radius", "x"), "1/1000"),
+        "enclosure is too wide",
+    ),
     "hidden pole": (edited("sos", ("system", "dynamics", "x1"), "-x2*x1/x1"), "not smooth"),
     "linear residual": (vanishing(X * X + Y * Y + X * 0.001, (), BOTH), "lower order"),
     "flat direction": (vanishing(X * X, (), BOTH[:1]), "vanishes at points other"),

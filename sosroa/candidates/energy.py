@@ -8,11 +8,12 @@ import sympy
 
 from sosroa.certificate.statement import Formula
 from sosroa.errors import InputError, plain
-from sosroa.exact.balls import Exp, enclose
+from sosroa.exact.balls import enclose
+from sosroa.exact.elementary import Elementary
 from sosroa.exact.recast import multiplied_out
 from sosroa.model.box import short
 from sosroa.model.printing import as_text
-from sosroa.model.system import System, field_of, parse_constant
+from sosroa.model.system import System, field_of, parse_constant, parse_in
 from sosroa.numeric.evaluation import Sublevel, evaluator
 from sosroa.provers.falsifier import nearness
 from sosroa.trajectories.flow import Flow
@@ -38,7 +39,9 @@ def energy(flow: Flow) -> Formula:
         remaining = multiplied_out(-mass * force - potential.diff(q))
         if remaining.has(*positions[: positions.index(q)]):
             raise _lossy(q)
-        potential += sympy.Add(*[_integral(term, q) for term in sympy.Add.make_args(remaining)])
+        potential += sympy.Add(
+            *[_integral(flow.system, term, q) for term in sympy.Add.make_args(remaining)]
+        )
     kinetic = sum(m * (v - rest[v]) ** 2 / 2 for (_, v), m in zip(pairs, masses, strict=True))
     total = multiplied_out(scale * (kinetic + potential))
     at_rest = sympy.Rational(short(float(enclose(total, flow.recast.point)), digits=15))
@@ -112,14 +115,18 @@ def _share(total: sympy.Expr, shape: sympy.Expr, positions: list[sympy.Symbol]) 
     return sympy.Add(*[constant for constant, rest in terms if rest == shape])
 
 
-def _integral(term: sympy.Expr, q: sympy.Symbol) -> sympy.Expr:
-    result = sympy.integrate(term.replace(Exp, sympy.exp), q, manual=True)
+def _integral(system: System, term: sympy.Expr, q: sympy.Symbol) -> sympy.Expr:
+    # sympy integrates only its own functions. A wrong integral would fail its proof.
+    native = term.replace(
+        lambda e: isinstance(e, Elementary) and e.has(q), lambda e: getattr(sympy, e.kind)(*e.args)
+    )
+    result = sympy.integrate(native, q, manual=True)
     if result.has(sympy.Integral, sympy.Piecewise):
         raise InputError(
             f'[v2] method: "energy" found no potential for the force {plain(term)}; '
             'give the function as an expression, or use "quadratic" or "sos"'
         )
-    return result
+    return parse_in(system, as_text(result), "[v2] method").value
 
 
 def _lossy(q: sympy.Symbol) -> InputError:

@@ -14,7 +14,8 @@ from sosroa.certificate.claims import Claim
 from sosroa.certificate.proofs import Subdivision
 from sosroa.errors import require
 from sosroa.exact.balls import rational
-from sosroa.exact.chebyshev import Array, Modeller
+from sosroa.exact.chebyshev import Array, Model, Modeller
+from sosroa.exact.polynomial import Poly
 from sosroa.exact.recast import Recast
 
 
@@ -28,9 +29,16 @@ class _Stream:
         return head
 
 
+def models_of(modeller: Modeller, claim: Claim, without: tuple[int, ...]) -> list[Model]:
+    """An option that is left out becomes -1, which is never the positive one."""
+    return [
+        modeller.model(Poly.constant(-1)) if k in without else modeller.model(option.poly).plus(rational(option.offset))
+        for k, option in enumerate(claim.options)
+    ]
+
+
 def check_subdivision(recast: Recast, claim: Claim, proof: Subdivision) -> None:
-    modeller = Modeller(recast, claim.box)
-    models = [modeller.model(o.poly).plus(rational(o.offset)) for o in claim.options]
+    models = models_of(Modeller(recast, claim.box), claim, proof.without)
     shape = control_shape(models, proof.order)
     n, k = recast.n, len(models)
     require((proof.weights >= 0).all() and np.isfinite(proof.weights).all(),

@@ -3,6 +3,7 @@
 docs/soundness.md holds the theorem, with the same names.
 """
 
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -48,7 +49,7 @@ class Theory:
 
     def __init__(self, system: System, equilibrium: Equilibrium) -> None:
         self.recast = recast = Recast(system, equilibrium)
-        self.states = system.states
+        self.states, self._radius = system.states, equilibrium.radius
         self._guards = [
             recast.convert(guard.value * sign_at(guard, recast.point), recast.point)
             for guard in dict.fromkeys(g for rate in field_of(system) for g in rate.guards)
@@ -127,6 +128,11 @@ class Theory:
     def defined(self, name: str, box: Box, *functions: Function) -> Iterator[Claim]:
         """No denominator, and no argument of a root or logarithm, reaches zero on the box."""
         require(all(low < 0 < high for low, high in box), "the equilibrium is not inside a box")
+        # Boxes are reported about the enclosure's centre, which must be as good as x* itself.
+        room = (min(-low, high) / 10**15 for low, high in box)
+        require(
+            all(map(operator.le, self._radius, room)), "the equilibrium's enclosure is too wide"
+        )
         guards = self._guards + [g for f in dict.fromkeys(functions) for g in self.of(f).guards]
         for number, guard in enumerate(guards, 1):
             yield Claim(f"{name}/defined/{number}", box, (Option(guard),))

@@ -54,7 +54,7 @@ class Membership:
         inside = np.zeros(points.shape[1], bool)
         with np.errstate(all="ignore"):
             t = (points - self.centre) / self.radius
-        near = np.flatnonzero((np.abs(t) <= 1 + self.drift).all(axis=0))
+        near = np.flatnonzero(((np.abs(t) <= 1 + self.drift) & np.isfinite(t)).all(axis=0))
         for chunk in self.products.chunks(len(near)):
             chosen = near[chunk]
             rows = zip(np.clip(t[:, chosen], -1, 1), self.products.sizes, strict=True)

@@ -38,6 +38,7 @@ class Subdivision:
     order: int  # Bernstein coefficients bound the terms up to this degree per axis
     steps: Array  # uint16; per halving: the axis, whether to part the batch, each option's shape
     weights: Array  # float32; per cell, one multiplier per option, all zero if it is halved
+    without: tuple[int, ...] = ()  # options left out, whose models would be dear
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,7 @@ class Node:
                 return np.frombuffer(raw, dtype)
         except (ValueError, zlib.error):
             pass
-        self.fail(f"not a compressed array within the limit of {most:,} numbers")
+        return self.fail(f"not a compressed array within the limit of {most:,} numbers")
 
 
 def parse_json(text: str) -> Node:
@@ -140,6 +140,7 @@ class Reader:
             self._ordered(system["parameters"], system["parameter_order"], limits.PARAMETERS),
         )
         self.n = len(self.system.states)
+        self._numbers = self._gram_entries = 0  # read so far; the limits are for the whole file
 
     def _ordered(self, table: Node, order: Node, most: int) -> dict[str, str]:
         names = [name.text() for name in order.items(most)]
@@ -223,8 +224,9 @@ class Reader:
         if kind == "subdivision":
             return Subdivision(
                 node["order"].integer(1, 8),
-                node["steps"].packed("<u2", limits.CELLS),
-                node["weights"].packed("<f4", 3 * limits.CELLS),
+                self.packed(node["steps"], "<u2"),
+                self.packed(node["weights"], "<f4"),
+                node.optional("without", lambda part: part.integers(8, 0, 0, 8)) or (),
             )
         return SumOfSquares(
             node["options"].integers(8, 0, 1, 8),
@@ -235,9 +237,16 @@ class Reader:
             self.monomials(node["anchors"], 0),
         )
 
+    def packed(self, node: Node, dtype: str) -> Array:
+        numbers = node.packed(dtype, max(4 * limits.CELLS - self._numbers, 1))
+        self._numbers += len(numbers)
+        return numbers
+
     def square(self, node: Node) -> Square:
         monomials = self.monomials(node["monomials"], 1)
         size = len(monomials)
+        self._gram_entries += size * size
+        limits.at_most(self._gram_entries, limits.GRAM_ENTRIES, "the number of Gram entries")
         return Square(
             (node["multiplies"].text(("one", "option", "wall")), node["index"].integer(0, 99)),
             monomials,

@@ -97,7 +97,7 @@ def _proof(proof: Proof) -> Json:
         return {"kind": "split", "axis": proof.axis, "halves": list(map(_proof, proof.halves))}
     if isinstance(proof, Subdivision):
         return {"kind": "subdivision", "order": proof.order, "steps": _packed(proof.steps, "<u2"),
-                "weights": _packed(proof.weights, "<f4")}  # fmt: skip
+                "weights": _packed(proof.weights, "<f4"), "without": proof.without}  # fmt: skip
     squares = [
         {"multiplies": s.multiplies[0], "index": s.multiplies[1], "monomials": s.monomials,
          "exponent": s.exponent, "factor": s.factor}

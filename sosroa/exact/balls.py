@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
@@ -11,35 +11,12 @@ import sympy
 from flint import arb, ctx, fmpq
 
 from sosroa.errors import InputError
+from sosroa.exact.elementary import Elementary
 
 # Either an exact rational (fmpq) or a ball that holds the true value (arb).
 Number = Any
 
 BITS = 384
-
-
-class Exp(sympy.Function):
-    """exp, hidden from sympy, which would expand exp(10^50 log 2) into an integer."""
-
-    @classmethod
-    def eval(cls, argument: sympy.Expr) -> sympy.Expr | None:
-        return sympy.S.One if argument == 0 else None
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return self
-
-
-# The functions that survive parsing, with the name of the method of `arb` that encloses each.
-FUNCTIONS = {
-    sympy.sin: "sin",
-    sympy.cos: "cos",
-    sympy.tanh: "tanh",
-    sympy.atan: "atan",
-    sympy.asin: "asin",
-    sympy.acos: "acos",
-    sympy.log: "log",
-    Exp: "exp",
-}
 
 
 _lock = threading.Lock()
@@ -101,11 +78,8 @@ def enclose(expression: sympy.Expr, values: Mapping[sympy.Symbol, Number]) -> Nu
         if expression.exp > 0:
             return power
         return arb("nan") if power == 0 else 1 / power
-    if expression.is_Pow:
-        return (arb(parts[0]).log() * parts[1]).exp()
-    if expression.func in FUNCTIONS:
-        method: Callable[[], Number] = getattr(arb(parts[0]), FUNCTIONS[expression.func])
-        return method()
+    if isinstance(expression, Elementary):
+        return getattr(arb(parts[0]), expression.kind)()
     if expression.is_Atom:  # sympy's infinities, nan and imaginary unit
         return arb("nan")
     raise InputError(f"the function {expression.func} is not supported; write it another way")

@@ -72,5 +72,7 @@ def enclosure(system: System, equilibrium: Equilibrium) -> Point:
             (x,) = f.free_symbols
             if not f.diff(x).free_symbols:
                 root = enclose(-f.xreplace({x: sympy.S.Zero}) / f.diff(x), {})
-                point[x] = root if isinstance(root, fmpq) else point[x]
+                # Beyond a guard's zero f may be another line, so the root must be checked.
+                if isinstance(root, fmpq) and abs(root - centre[x]) <= radii[states.index(x)]:
+                    point[x] = root if enclose(f, {x: root}) == 0 else point[x]
     return point

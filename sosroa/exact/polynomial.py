@@ -153,6 +153,11 @@ def _as_poly(value: "Poly | Number") -> Poly:
     return value if isinstance(value, Poly) else Poly.constant(value)
 
 
+def _limit_scaling(degree: int, *ends: Fraction) -> None:
+    bits = sum(part.bit_length() for end in ends for part in end.as_integer_ratio())
+    limits.at_most(degree**2 * bits, limits.SCALING, "the degree squared, times the bits of a box,")
+
+
 def _rows(polynomials: Sequence[fmpq_poly]) -> fmpq_mat:
     return fmpq_mat([[p[k] for k in range(len(polynomials))] for p in polynomials])
 
@@ -165,11 +170,13 @@ def from_chebyshev(degree: int) -> fmpq_mat:
 
 @lru_cache(maxsize=256)
 def _to_chebyshev(degree: int, low: Fraction, high: Fraction) -> fmpq_mat:
+    _limit_scaling(degree, low, high)
     line = fmpq_poly([rational((low + high) / 2), rational((high - low) / 2)])
     return _rows([line**k for k in range(degree + 1)]) * from_chebyshev(degree).inv()
 
 
 def from_bernstein(degree: int, low: Fraction, high: Fraction) -> fmpq_mat:
     """Row k holds the monomial coefficients of C(d, k) t^k (1 - t)^(d - k), t = (y - a)/(b - a)."""
+    _limit_scaling(degree, low, high)
     t = fmpq_poly([rational(-low), 1]) / rational(high - low)
     return _rows([math.comb(degree, k) * t**k * (1 - t) ** (degree - k) for k in range(degree + 1)])

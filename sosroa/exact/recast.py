@@ -14,7 +14,8 @@ from flint import arb, fmpq
 
 from sosroa import limits
 from sosroa.errors import InputError
-from sosroa.exact.balls import FUNCTIONS, Exp, Number, rational
+from sosroa.exact.balls import Number, rational
+from sosroa.exact.elementary import Cos, Elementary, Sin
 from sosroa.exact.equilibrium import Equilibrium, Point, enclosure, value_at
 from sosroa.exact.polynomial import Poly, power_of
 from sosroa.model.system import System, field_of, symbols_of
@@ -60,13 +61,18 @@ class Recast:
             return Poly.sum(self.convert(part, about) for part in expression.args)
         if expression.is_Mul:
             return _product([self.convert(part, about) for part in expression.args])
-        if expression.is_Pow:
-            return self._power(expression.base, expression.exp, about)
-        if expression.func in (sympy.sin, sympy.cos):
-            cosine, sine = self._rotation(expression.args[0], about)
-            return sine if expression.func is sympy.sin else cosine
-        if expression.func in (Exp, sympy.log, sympy.tanh, sympy.atan):
-            return self._call(FUNCTIONS[expression.func], expression.args[0], expression, about)
+        if expression.is_Pow and expression.exp.is_Integer:
+            base, exponent = expression.base, int(expression.exp)
+            factor = (
+                self.convert(base, about)
+                if exponent > 0
+                else self._call("inverse", base, 1 / base, about)
+            )
+            return _product([factor] * abs(exponent))
+        if isinstance(expression, Sin | Cos):
+            return self._rotation(expression.args[0], about)[isinstance(expression, Sin)]
+        if isinstance(expression, Elementary):
+            return self._call(expression.kind, expression.args[0], expression, about)
         raise InputError(f"the function {expression.func} is not supported; write it another way")
 
     def cleared(self, poly: Poly) -> Poly:
@@ -100,18 +106,6 @@ class Recast:
             values[i] = apply(atom.kind, arb(atom.argument.evaluate(values))) - atom.base
         return poly.evaluate(values)
 
-    def _power(self, base: sympy.Expr, exponent: sympy.Expr, about: Point) -> Poly:
-        if not exponent.is_Rational or exponent.q > 2:
-            return self.convert(Exp(exponent * sympy.log(base)), about)
-        root = sympy.sqrt(base) if exponent.q == 2 else base
-        if exponent < 0:
-            factor = self._call("inverse", root, 1 / root, about)
-        elif exponent.q == 2:
-            factor = self._call("sqrt", base, root, about)
-        else:
-            factor = self.convert(base, about)
-        return _product([factor] * abs(exponent.p))
-
     def _call(self, kind: str, argument: sympy.Expr, call: sympy.Expr, about: Point) -> Poly:
         base = value_at(call, about)
         atom = Atom(kind, self.convert(argument, about), base)
@@ -119,8 +113,8 @@ class Recast:
 
     def _rotation(self, angle: sympy.Expr, about: Point) -> tuple[Poly, Poly]:
         """cos and sin of `angle`, by the addition formulas, one state's share at a time."""
-        cosine = Poly.constant(value_at(sympy.cos(angle), about))
-        sine = Poly.constant(value_at(sympy.sin(angle), about))
+        cosine = Poly.constant(value_at(Cos(angle), about))
+        sine = Poly.constant(value_at(Sin(angle), about))
         rest = dict(self.convert(angle, about).without_constant().terms)
         shares: list[tuple[Hashable, Poly, int, tuple[int, Fraction] | None]] = []
         for i in range(self.n):

@@ -12,7 +12,8 @@ import sympy
 
 from sosroa import limits
 from sosroa.errors import InputError, plain
-from sosroa.exact.balls import Exp, enclose, is_finite, precision
+from sosroa.exact.balls import enclose, is_finite, precision
+from sosroa.exact.elementary import BY_KIND, Atan, Cos, Exp, Log, Sin, Sqrt
 
 # Look-alikes that arrive by pasting. Each is one character, so columns do not move.
 _PASTED = str.maketrans("−–‐‑×·⋅∗÷∕", "----****//")
@@ -146,13 +147,14 @@ class _Parser:
         exponent = self.signed()
         power = exponent.value
         if not (power.is_Rational and power.q <= 2):
-            logarithm = sympy.log(self.guard(base.value, True, at))
+            logarithm = Log(self.guard(base.value, True, at))
             return self.combine(lambda: Exp(power * logarithm), [base, exponent], 1, 1)
         self.limit(abs(power), limits.EXPONENT, "the exponent")
         if power < 0 or power.q == 2:
             self.guard(base.value, power.q == 2, at)
         degree = base.degree * abs(power.p)
-        return self.combine(lambda: base.value**power, [base], degree, 1)
+        root = Sqrt(base.value) if power.q == 2 else base.value
+        return self.combine(lambda: root**power.p, [base], degree, 1)
 
     def atom(self) -> Expression:
         self.size += 1
@@ -174,7 +176,10 @@ class _Parser:
         name = self.text[start : self.position]
         function = _ALIASES.get(name, name)
         if self.peek() == "(" and function in _FUNCTIONS:
-            argument = self.bracket()
+            before, argument = self.size, self.bracket()
+            if function in ("tan", "sinh", "cosh", "asin", "acos"):  # these copy their argument
+                self.size += self.size - before
+                self.limit(self.size, limits.EXPRESSION_SIZE, "the length")
             return self.combine(lambda: self.call(function, argument.value, start),
                                 [argument], max(1, argument.degree), 1)  # fmt: skip
         if name in self.names:
@@ -189,7 +194,7 @@ class _Parser:
         if function in _FUNCTIONS:
             self.fail(f'"{name}" needs brackets; write {name}(x)', start)
         remedy = suggestion(name, [*self.names, "pi"], "define it first, under [parameters]")
-        self.fail(f'"{plain(name)}" is unknown; {remedy}', start)
+        return self.fail(f'"{plain(name)}" is unknown; {remedy}', start)
 
     def bracket(self) -> Expression:
         self.take("(")
@@ -201,18 +206,16 @@ class _Parser:
     def call(self, name: str, x: sympy.Expr, at: int) -> sympy.Expr:
         if name in ("sqrt", "log"):
             self.guard(x, True, at, zero_allowed=name == "sqrt")
-        if name == "exp":
-            return Exp(x)
         if name == "tan":
-            return sympy.sin(x) / self.guard(sympy.cos(x), False, at)
+            return Sin(x) / self.guard(Cos(x), False, at)
         if name in ("sinh", "cosh"):
             return (Exp(x) + (1 if name == "cosh" else -1) * Exp(-x)) / 2
         if name in ("asin", "acos"):
-            root = sympy.sqrt(self.guard(1 - x**2, True, at, zero_allowed=True))
+            root = Sqrt(self.guard(1 - x**2, True, at, zero_allowed=True))
             if x.free_symbols:
-                angle = sympy.atan(x / root)
+                angle = Atan(x / root)
                 return angle if name == "asin" else sympy.pi / 2 - angle
-        return getattr(sympy, name)(x)
+        return BY_KIND[name](x)
 
     def guard(
         self, x: sympy.Expr, positive: bool, at: int, zero_allowed: bool = False

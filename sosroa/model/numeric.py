@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from sosroa.exact.balls import FUNCTIONS, enclose, precision
+from sosroa.exact.balls import enclose, precision
 from sosroa.model.system import System, field_of, symbols_of
 
 Array = NDArray[Any]
@@ -60,4 +60,4 @@ def _operation(node: sympy.Expr) -> Callable[..., Any]:
     if node.is_Pow and node.exp.is_Integer and 2 <= node.exp <= 6:
         times = int(node.exp)  # products are many times faster than numpy's general power
         return lambda base, _: functools.reduce(operator.mul, [base] * times)
-    return np.power if node.is_Pow else getattr(np, FUNCTIONS[node.func])
+    return np.power if node.is_Pow else getattr(np, node.kind)

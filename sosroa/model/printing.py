@@ -23,9 +23,6 @@ class _Printer(StrPrinter):
     def _print_Exp1(self, _: sympy.Expr) -> str:
         return "exp(1)"
 
-    def _print_Exp(self, call: sympy.Expr) -> str:
-        return f"exp({self._print(call.args[0])})"
-
     def _print_Pi(self, _: sympy.Expr) -> str:
         return "acos(-1)" if "pi" in self.names else "pi"
 

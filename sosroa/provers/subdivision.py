@@ -3,6 +3,7 @@
 It builds the batches exactly as the checker will replay them, and records its choices.
 """
 
+import contextlib
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -11,13 +12,13 @@ import numpy as np
 
 from sosroa import limits
 from sosroa.certificate.cells import Cells, control_shape
+from sosroa.certificate.check_subdivision import models_of
 from sosroa.certificate.checker import halves_of
 from sosroa.certificate.claims import Claim
 from sosroa.certificate.proofs import Proof, Split, Subdivision
 from sosroa.clock import Clock
 from sosroa.errors import NotProved, SosroaError
 from sosroa.exact.approximation import approximate
-from sosroa.exact.balls import rational
 from sosroa.exact.chebyshev import Array, Model, Modeller, profile
 from sosroa.exact.recast import Recast
 from sosroa.exact.series import Products, chebyshev_table
@@ -58,12 +59,17 @@ def prove_by_subdivision(
     splits: int = 0,
 ) -> Proof:
     """`work` bounds the coefficients handled, which is what the time goes by."""
+    if len(claim.options) > 1 and len(claim.options[0].poly.terms) > limits.TERMS:
+        # The model of so long a V' takes a minute, and V's set may lie in the hole anyway.
+        with contextlib.suppress(SosroaError, _Blurred):
+            models = models_of(Modeller(recast, claim.box), claim, (0,))
+            return replace(_Tree(claim, models, 1e-5, None).grow(clock, work / 10), without=(0,))
     indices = recast.atoms_in([option.poly for option in claim.options])
     try:
         modeller = Modeller(recast, claim.box)
         models = []
         if all(_is_smooth(modeller, index) for index in indices):
-            models = [modeller.model(o.poly).plus(rational(o.offset)) for o in claim.options]
+            models = models_of(modeller, claim, ())
     except SosroaError:  # no one polynomial follows the functions over so wide a box
         models = []
     if models:

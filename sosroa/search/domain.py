@@ -69,7 +69,7 @@ def choose_domain(
     for growth in range(14):
         box = box_of(-sides[0], sides[1])
         points = even(box, 600 * n, rng)
-        fates = follow(flow, points, home, ends_of(box), half_widths(box), None, 1e-4, clock)
+        fates = follow(flow, points, home, ends_of(box), half_widths(box), None, 1e-4, clock, True)
         stable = points[:, fates.arrived]
         if not stable.size:
             break

@@ -1,10 +1,12 @@
 """A general "p > 0 on this set", by the provers and the checker that certificates use."""
 
+import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from flint import arb
 
 from sosroa.certificate.checker import check_claim
 from sosroa.certificate.claims import Claim, Option, Theory
@@ -12,13 +14,13 @@ from sosroa.certificate.proofs import kinds_in
 from sosroa.certificate.statement import Formula
 from sosroa.clock import Clock
 from sosroa.errors import CertificateRejected, InputError, NotProved, Refuted
-from sosroa.exact.balls import precision
+from sosroa.exact.balls import enclose, precision
 from sosroa.exact.equilibrium import Equilibrium
 from sosroa.model.box import ends_of
 from sosroa.model.numeric import vectorise
 from sosroa.model.printing import as_text
-from sosroa.model.problem import Problem, request_of
-from sosroa.model.system import System
+from sosroa.model.problem import Problem
+from sosroa.model.system import System, parse_constant, parse_in
 from sosroa.provers.dispatch import Prover
 from sosroa.provers.falsifier import best_of, climb
 from sosroa.search.equilibrium import describe
@@ -41,19 +43,39 @@ def prove_positive(
     `box` maps each variable to [low, high]. Returns the kinds of proof used. Raises Refuted with a
     point if the claim is false, and NotProved if neither is shown.
     """
-    settings, names = Settings(prover, solver), list(map(str, box))
     if isinstance(where, str) or len(where) > 6:
         raise InputError("where: not a list of up to 6 expressions; give one")
-    texts = [
-        as_text(expression, "expression", names),
-        *(f"-({as_text(g, 'where', names)})" for g in where),
-    ]
-    ends = request_of(Problem(System(dict.fromkeys(names, 0)), domain=box)).domain
+    options = [("expression", 1, expression), *(("where", -1, g) for g in where)]
+    return _prove(options, box, Settings(prover, solver))
+
+
+def prove_containment(
+    inner: Any,
+    outer: Any,
+    box: Mapping[str, Sequence[Any]],
+    *,
+    prover: str = "auto",
+    solver: str | None = None,
+) -> list[str]:
+    """Prove that within `box`, {inner <= 0} lies in {outer < 0}; otherwise as `prove_positive`."""
+    return _prove([("outer", -1, outer), ("inner", 1, inner)], box, Settings(prover, solver))
+
+
+def _prove(
+    options: list[tuple[str, int, Any]], box: Mapping[str, Sequence[Any]], settings: Settings
+) -> list[str]:
+    """At each point of the box, some option's sign times its expression is positive."""
+    names = list(map(str, box))
+    still = System(dict.fromkeys(names, 0))
+    texts = []
+    for place, sign, expression in options:
+        parse_in(still, text := as_text(expression, place, names), place)
+        texts.append(f"{sign}*({text})")
+    Problem(still, domain=box)  # validates the intervals
+    ends = [(_outwards(still, low, -1), _outwards(still, high, 1)) for low, high in box.values()]
     # Expressions are expanded about an equilibrium, so the box's centre is made one.
-    centre = tuple(sum(ends[i], Fraction()) / 2 for i in range(len(names)))
-    offsets = tuple(
-        (_outwards(ends[i][0], -1) - c, _outwards(ends[i][1], 1) - c) for i, c in enumerate(centre)
-    )
+    centre = tuple((low + high) / 2 for low, high in ends)
+    offsets = tuple((low - c, high - c) for (low, high), c in zip(ends, centre, strict=True))
     system = System({name: f"{c} - {name}" for name, c in zip(names, centre, strict=True)})
     with precision():
         try:
@@ -75,9 +97,14 @@ def prove_positive(
     return sorted(kinds)
 
 
-def _outwards(end: Fraction, sign: int) -> Fraction:
-    """An irrational end, such as pi, is read to 30 digits; the box is widened to be sure to hold it."""
-    return end + sign * abs(end) / 10**25 if abs(end.numerator) > 10**20 else end
+def _outwards(system: System, end: Any, sign: int) -> Fraction:
+    """A rational end as it is; for any other, a float that is proved to lie beyond it."""
+    value = parse_constant(system, as_text(end), "box")
+    if value.is_Rational:
+        return Fraction(value.p, value.q)
+    with precision():
+        ball = arb(sign * enclose(value, {}))
+        return sign * Fraction(math.nextafter(float(ball.upper()), math.inf))
 
 
 def _refute(flow: Flow, claim: Claim, functions: list[Formula]) -> None:

@@ -43,12 +43,12 @@ def integrals(
 ) -> Array:
     """J at each start: infinite if it never gets `home`, or is `confined` and leaves the box.
 
-    It is nan where the integration ran out of steps.
+    It is nan where the integration ran out of steps, which comes sooner if it is confined.
     """
     low, high = ends_of(box)
     room = (1e-9 if confined else _FAR) * (high - low)
     bounds = low - room, high + room
-    fates = follow(flow, starts, home, bounds, half_widths(box), cost, tolerance, clock)
+    fates = follow(flow, starts, home, bounds, half_widths(box), cost, tolerance, clock, confined)
     total = np.where(fates.lost, np.inf, np.nan)
     total[fates.arrived] = fates.cost[fates.arrived] + cost.tail(flow, fates.ends[:, fates.arrived])
     return total

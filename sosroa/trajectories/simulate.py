@@ -49,8 +49,12 @@ def follow(
     running_cost: Pointwise | None = None,
     tolerance: float = 1e-5,
     clock: Clock | None = None,
+    hurried: bool = False,
 ) -> Fates:
-    """Integrate until `target` holds or the point is lost. Errors are relative to `scale`."""
+    """Integrate until `target` holds or the point is lost. Errors are relative to `scale`.
+
+    A `hurried` run leaves the stragglers undecided once arrivals have long ceased.
+    """
 
     def rates(state: Array) -> Array:
         y = state[:-1]
@@ -67,6 +71,7 @@ def follow(
     # Finished trajectories make room for waiting ones, so the batch stays full and in cache.
     waiting = np.flatnonzero(~arrived)
     active, state, slope, meters = waiting[:0], final[:, :0], final[:, :0], np.zeros((3, 0))
+    longest = 0.0  # the most steps that an arrival has taken
     with np.errstate(all="ignore"):
         while active.size or waiting.size:
             if waiting.size and active.size < _BATCH // 2:
@@ -94,7 +99,9 @@ def follow(
             if flow.is_hurwitz:
                 pace = np.abs(slope[:-1] / scale).max(axis=0) / np.abs(y / scale).max(axis=0)
                 stalled |= pace < 1e-3 * flow.decay
-            done = home | escaped | stalled | (steps > _MOST_STEPS)
+            longest = steps[home].max(initial=longest)
+            patience = min(2 * longest + 250, _MOST_STEPS) if hurried else _MOST_STEPS
+            done = home | escaped | stalled | (steps > patience)
             if done.any():
                 arrived[active[home]] = True
                 lost[active[(escaped | stalled) & ~home]] = True

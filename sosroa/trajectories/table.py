@@ -121,7 +121,7 @@ def read_columns(
     try:
         frame = pd.read_csv(
             io.StringIO(body), sep=r"\s+" if delimiter == " " else delimiter, header=None,
-            skip_blank_lines=False, skipinitialspace=True, float_precision="round_trip",
+            skip_blank_lines=False, skipinitialspace=True,
             low_memory=False, dtype={places["trajectory"]: "string"} if "trajectory" in places else None,
             keep_default_na=False, na_values=[""],
         )  # fmt: skip
