@@ -85,7 +85,8 @@ def main() -> None:
     parser.add_argument("--keep", type=Path, help="a folder in which to keep the certificates")
     options = parser.parse_args()
     print(
-        "| problem | states | share | V2 alone | whole command (s) | by stage (s) | check (s) | memory (GB) | size (kB) |"
+        "| problem | states | share | V2 alone | whole command (s) | by stage (s) | check (s) | "
+        "memory (GB) | size (kB) |"
     )
     print("|---" * 9 + "|")
     with tempfile.TemporaryDirectory() as folder:

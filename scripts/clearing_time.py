@@ -1,4 +1,4 @@
-"""From a network's matrices to a lower bound on the critical clearing time, for the nine-bus system.
+"""From the nine-bus network's matrices to a lower bound on the critical clearing time.
 
 python scripts/clearing_time.py [--plot FILE] [--time-limit S]
 """

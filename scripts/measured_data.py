@@ -30,8 +30,15 @@ def synthetic_records(
     gone.terminal = True  # type: ignore[attr-defined]
     frames = []
     for number in range(count):
-        run = solve_ivp(lambda _, x: field(x), (0, 10), rng.uniform(low, high), "DOP853",
-                        np.arange(300) / 30, events=gone, rtol=1e-6)  # fmt: skip
+        run = solve_ivp(
+            lambda _, x: field(x),
+            (0, 10),
+            rng.uniform(low, high),
+            "DOP853",
+            np.arange(300) / 30,
+            events=gone,
+            rtol=1e-6,
+        )
         noisy = run.y.T + 0.002 * (high - low) / 2 * rng.standard_normal(run.y.T.shape)
         frame = pd.DataFrame({"trajectory": f"synthetic {number + 1}", "time": run.t})
         frame[list(system.states)] = noisy

@@ -55,7 +55,8 @@ def main() -> None:
     options.folder.mkdir(exist_ok=True)
     figure, handles = new_figure(10, 9), []
     rows = [
-        "| system | printed claim | verdict | V1's set | S2 | certified | our default | simulated |",
+        "| system | printed claim | verdict | V1's set | S2 | certified | our default "
+        "| simulated |",
         "|---" * 8 + "|",
     ]
     for number, name in enumerate(options.names, 1):

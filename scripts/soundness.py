@@ -35,8 +35,12 @@ def random_case(seed: int) -> Case:
     matrix = np.round(np.eye(n) + rng.uniform(-0.4, 0.4, (n, n)), 1)
     centre, turn = np.round(rng.uniform(-2, 2, n), 1), round(rng.uniform(-3, 3), 1)
     names = [f"x{i}" for i in range(n)]
-    u = ["(" + " + ".join(f"({m})*({x} - ({c}))" for m, x, c in zip(row, names, centre, strict=True)) + ")"
-         for row in matrix]  # fmt: skip
+    u = [
+        "("
+        + " + ".join(f"({m})*({x} - ({c}))" for m, x, c in zip(row, names, centre, strict=True))
+        + ")"
+        for row in matrix
+    ]
     p = profile.replace("R", "(" + " + ".join(f"{v}^2" for v in u) + ")")
     dynamics = {x: f"-{p}*({x} - ({c}))" for x, c in zip(names, centre, strict=True)}
     if n == 2:  # the adjugate of M, times the rotated u
@@ -57,9 +61,7 @@ def trial(seed: int) -> tuple[int, float]:
     """How many points outside the true region are certified, and the share of those inside."""
     case, rng = random_case(seed), np.random.default_rng(seed)
     prover = ("auto", "subdivision", "auto", "sos", "subdivision")[seed % 5]
-    certificate = sosroa.certify(
-        case.problem, prover=prover, effort="low", seed=seed
-    )
+    certificate = sosroa.certify(case.problem, prover=prover, effort="low", seed=seed)
     rays = rng.standard_normal((5000, len(certificate.system.states)))
     rays /= np.linalg.norm(rays, axis=1, keepdims=True)
     outside = case.point(rays * (1 + 10 ** rng.uniform(-12, 0, (5000, 1))))

@@ -155,5 +155,5 @@ def _work(job: Job, name: str, settings: Settings, target: Path | None, keep: bo
 
 
 def _failure(name: str, error: Exception, seconds: float) -> Outcome:
-    facts = outcome_of(error) | {"problem": name, "seconds": round(seconds, 2)}
+    facts: dict[str, Any] = outcome_of(error) | {"problem": name, "seconds": round(seconds, 2)}
     return Outcome(name, facts["status"], facts["message"], None, facts)

@@ -145,9 +145,15 @@ class _Course:
         if not np.isfinite(rates(np.array(fault.start))).all():
             raise InputError("[fault.dynamics]: undefined at [fault.start]; check both")
         solution = scipy.integrate.solve_ivp(
-            lambda _, x: rates(x), (0, _HORIZON / flow.pace), fault.start, "DOP853",
-            dense_output=True, events=gone, rtol=1e-10, atol=1e-12 * (high - low),
-        )  # fmt: skip
+            lambda _, x: rates(x),
+            (0, _HORIZON / flow.pace),
+            fault.start,
+            "DOP853",
+            dense_output=True,
+            events=gone,
+            rtol=1e-10,
+            atol=1e-12 * (high - low),
+        )
         if len(solution.t) < 2:
             raise InputError(
                 "[fault.dynamics]: cannot be integrated from [fault.start]; check both"

@@ -43,9 +43,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="sosroa", description="Prove a region of attraction of a nonlinear ODE.", epilog=_EXIT,
+        prog="sosroa",
+        description="Prove a region of attraction of a nonlinear ODE.",
+        epilog=_EXIT,
         allow_abbrev=False,
-    )  # fmt: skip
+    )
     parser.add_argument("--version", action="version", version=f"sosroa {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -75,8 +77,13 @@ def _parser() -> argparse.ArgumentParser:
     plot.add_argument(
         "--states", nargs=2, metavar=("X", "Y"), help="the plane; by default, several"
     )
-    plot.add_argument("--through", nargs="+", default=[], metavar="STATE=VALUE",
-                      help="where to slice the other states; by default, at the equilibrium")  # fmt: skip
+    plot.add_argument(
+        "--through",
+        nargs="+",
+        default=[],
+        metavar="STATE=VALUE",
+        help="where to slice the other states; by default, at the equilibrium",
+    )
     plot.add_argument(
         "--project", action="store_true", help="draw the region's shadow, not a slice"
     )

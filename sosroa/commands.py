@@ -184,12 +184,19 @@ def _settings(options: Namespace) -> "Settings":
 
     if options.fill and not options.data:
         raise InputError("--fill: there is no data whose gaps to fill; give --data too")
-    return Settings(options.prover, options.solver, options.effort, options.time_limit, options.seed,
-                    options.fill, not options.quiet)  # fmt: skip
+    return Settings(
+        options.prover,
+        options.solver,
+        options.effort,
+        options.time_limit,
+        options.seed,
+        options.fill,
+        not options.quiet,
+    )
 
 
 def _check_outputs(options: Namespace, inputs: list[str]) -> None:
-    """Before the long work: every output can be written, and would replace nothing it should not."""
+    """Before the long work: every output can be written, and replaces no input."""
     taken = [os.path.realpath(path) for path in inputs]
     for path in (options.output, options.plot):
         if path is not None:

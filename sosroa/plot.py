@@ -92,9 +92,12 @@ def overview(
 
 
 def draw(
-    certificate: Certificate, ax: Axes | None, states: Sequence[str] | None,
-    through: Mapping[str, float] | None, project: bool,
-) -> Axes:  # fmt: skip
+    certificate: Certificate,
+    ax: Axes | None,
+    states: Sequence[str] | None,
+    through: Mapping[str, float] | None,
+    project: bool,
+) -> Axes:
     picture = Picture(certificate, states, through, project)
     ax = axes_or_new(ax)
     handles = picture.draw(ax)
@@ -114,9 +117,12 @@ class Picture:
     """One plane of one certificate."""
 
     def __init__(
-        self, certificate: Certificate, states: Sequence[str] | None,
-        through: Mapping[str, float] | None, project: bool,
-    ) -> None:  # fmt: skip
+        self,
+        certificate: Certificate,
+        states: Sequence[str] | None,
+        through: Mapping[str, float] | None,
+        project: bool,
+    ) -> None:
         self.statement, self.names = contents(certificate).statement, certificate.system.states
         with precision():
             self.flow = flow = Flow(contents(certificate).theory)
@@ -234,17 +240,18 @@ class Picture:
         integral = integrals(
             self.flow, points, Cost(half_widths(self.box)), self.box, self.sets[0].contains
         )
-        shown = (points + self.flow.centre)[self.shown]
-        shown = shown if len(shown) == 2 else np.vstack([shown, np.full(shown.shape, -0.08)])
-        return [
-            ax.scatter(*shown[:, np.isfinite(integral)], s=4, c=GREEN, linewidths=0, label="simulated: converges"),
-            ax.scatter(*shown[:, np.isinf(integral)], s=7, c=RED, marker="x", linewidths=0.5, alpha=0.7,
-                       label="simulated: does not"),
-        ]  # fmt: skip
+        x, *rest = (points + self.flow.centre)[self.shown]
+        y = rest[0] if rest else np.full(len(x), -0.08)
+        good, bad = np.isfinite(integral), np.isinf(integral)
+        dots = ax.scatter(x[good], y[good], 4, GREEN, linewidths=0, label="simulated: converges")
+        crosses = ax.scatter(
+            x[bad], y[bad], 7, RED, marker="x", linewidths=0.5, label="simulated: does not"
+        )
+        return [dots, crosses]
 
     def _line(self, ax: Axes) -> list[Any]:
         """One state: each function against it, from 0 at the equilibrium to 1 at its level."""
-        points = np.linspace(*map(float, self.box[0]), 1000)[None]
+        points = np.linspace(float(self.box[0][0]), float(self.box[0][1]), 1000)[None]
         x, heights = (
             points[0] + self.flow.centre[0],
             [region.height(points) for region in self.sets],

@@ -124,8 +124,11 @@ class Machines:
             if j != i and y:
                 first, second = sorted([i, j], key=lambda k: (k == self._reference, k))
                 angle = f"d{first + 1}" + ("" if second == self._reference else f" - d{second + 1}")
-                waves = [f"{_text(c)}*{wave}({angle})"
-                         for c, wave in ((y.real, "cos"), (y.imag if first == i else -y.imag, "sin")) if c]  # fmt: skip
+                waves = [
+                    f"{_text(c)}*{wave}({angle})"
+                    for c, wave in ((y.real, "cos"), (y.imag if first == i else -y.imag, "sin"))
+                    if c
+                ]
                 terms.append(f"{_text(self._E[i])}*{_text(self._E[j])}*({' + '.join(waves)})")
         return f"({' - '.join(terms)})/({self._mass(i)})"
 
@@ -144,7 +147,7 @@ def _text(value: float) -> str:
 def _array(values: Any, name: str, kind: type, shape: tuple[int, ...] | None) -> NDArray[Any]:
     """`shape` None asks for any square matrix. One number stands for a whole vector."""
     try:
-        array = np.asarray(values, kind)
+        array: NDArray[Any] = np.asarray(values, kind)
     except (TypeError, ValueError):
         raise InputError(f"{name}: not an array of numbers; give one") from None
     shape = shape or (len(np.atleast_1d(array)),) * 2

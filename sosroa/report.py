@@ -50,36 +50,53 @@ def summary(certificate: Certificate) -> str:
             ": V1 adds nothing to it" if certificate.levels.gamma2 is not None else ""
         )
     notes = contents(certificate).notes
-    return "\n".join([
-        f"Proved: {certificate.name or 'a region of attraction'}",
-        "",
-        f"  equilibrium  {_equilibrium(certificate)}",
-        f"  domain       {_box(certificate, contents(certificate).statement.domain)}",
-        f"  volume       about {volume:.5g} (an estimate), {gain}",
-        "",
-        *_levels(certificate),
-        *(["", "Notes from the search, which are no part of the proof:"] if notes else []),
-        *(textwrap.fill(note, 100, initial_indent="  - ", subsequent_indent="    ",
-                        break_on_hyphens=False, break_long_words=False) for note in notes),
-    ])  # fmt: skip
+    return "\n".join(
+        [
+            f"Proved: {certificate.name or 'a region of attraction'}",
+            "",
+            f"  equilibrium  {_equilibrium(certificate)}",
+            f"  domain       {_box(certificate, contents(certificate).statement.domain)}",
+            f"  volume       about {volume:.5g} (an estimate), {gain}",
+            "",
+            *_levels(certificate),
+            *(["", "Notes from the search, which are no part of the proof:"] if notes else []),
+            *(
+                textwrap.fill(
+                    note,
+                    100,
+                    initial_indent="  - ",
+                    subsequent_indent="    ",
+                    break_on_hyphens=False,
+                    break_long_words=False,
+                )
+                for note in notes
+            ),
+        ]
+    )
 
 
 def theorem(certificate: Certificate) -> str:
-    """Only what the checker derived, and in full, so that no text in the file can pose as a result."""
+    """Only what the checker derived, in full, so that no text in the file can pose as a result."""
     statement, system = contents(certificate).statement, certificate.system
     names = ["V2", *[f"stage {k}" for k in range(1, len(statement.stages) + 1)], "V1"]
-    return "\n".join([
-        "Proved. For the system",
-        *(f"  {state}' = {_whole(rate)}" for state, rate in system.dynamics.items()),
-        *(f"  where {name} = {_whole(value)}" for name, value in system.parameters.items()),
-        "every solution that starts in one of these sets stays in them, and converges to the equilibrium",
-        f"  {_equilibrium(certificate)}",
-        "",
-        *(_region(certificate, name, region) for name, region in zip(names, statement.regions, strict=False)),
-        "",
-        *_levels(certificate),
-        "",
-    ])  # fmt: skip
+    return "\n".join(
+        [
+            "Proved. For the system",
+            *(f"  {state}' = {_whole(rate)}" for state, rate in system.dynamics.items()),
+            *(f"  where {name} = {_whole(value)}" for name, value in system.parameters.items()),
+            "every solution that starts in one of these sets stays in them, and converges to "
+            "the equilibrium",
+            f"  {_equilibrium(certificate)}",
+            "",
+            *(
+                _region(certificate, name, region)
+                for name, region in zip(names, statement.regions, strict=False)
+            ),
+            "",
+            *_levels(certificate),
+            "",
+        ]
+    )
 
 
 def _whole(text: str) -> str:
@@ -87,7 +104,7 @@ def _whole(text: str) -> str:
 
 
 def _levels(certificate: Certificate) -> Iterator[str]:
-    used = defaultdict(set)
+    used: dict[str, set[str]] = defaultdict(set)
     for claim, kinds in contents(certificate).kinds.items():
         group = claim.split("/")[0]
         used["gamma3" if group == "core" else "gamma2" if group.startswith("stage") else group] |= (
@@ -95,7 +112,8 @@ def _levels(certificate: Certificate) -> Iterator[str]:
         )
     for name, value in asdict(certificate.levels).items():
         if value is not None:
-            yield f"  {name:6} = {value:<12.8g} {_MEANINGS[name]:47} by {', '.join(sorted(used[name]))}"
+            provers = ", ".join(sorted(used[name]))
+            yield f"  {name:6} = {value:<12.8g} {_MEANINGS[name]:47} by {provers}"
 
 
 def _equilibrium(certificate: Certificate) -> str:

@@ -36,8 +36,15 @@ from sosroa.search.settings import Settings
 from sosroa.search.v2 import draft_with_v2
 from sosroa.trajectories.converse import converse, integrals
 
-__all__ = ["converse_function", "fit_bernstein", "fit_optimized", "join", "prove_containment",
-           "prove_positive", "recast"]  # fmt: skip
+__all__ = [
+    "converse_function",
+    "fit_bernstein",
+    "fit_optimized",
+    "join",
+    "prove_containment",
+    "prove_positive",
+    "recast",
+]
 
 AnyProblem = System | Problem | FilePath
 
@@ -74,11 +81,17 @@ def recast(problem: AnyProblem) -> Recasting:
     symbols = [*flow.recast.symbols, *(sympy.Dummy(f"{atom.kind}{i}") for i, atom in atoms.items())]
 
     def written(poly: Poly) -> sympy.Expr:
-        return sympy.Add(*[
-            (sympy.Rational(int(c.p), int(c.q)) if isinstance(c, fmpq) else sympy.Float(float(c)))
-            * sympy.Mul(*map(pow, symbols, exponents_of(key, len(symbols))))
-            for key, c in poly.terms.items()
-        ])  # fmt: skip
+        return sympy.Add(
+            *[
+                (
+                    sympy.Rational(int(c.p), int(c.q))
+                    if isinstance(c, fmpq)
+                    else sympy.Float(float(c))
+                )
+                * sympy.Mul(*map(pow, symbols, exponents_of(key, len(symbols))))
+                for key, c in poly.terms.items()
+            ]
+        )
 
     variables = {}
     for i, atom in atoms.items():
@@ -96,8 +109,14 @@ def converse_function(
     with precision():
         scene, base = _start(problem, {"lambda": rate, "beta": beta}, Settings())
         hole, depth = hole_of(scene, base), 1e-3 if scene.flow.is_hurwitz else 0.1
-        integral = integrals(scene.flow, _offsets(scene, points), v1.cost_of(scene), scene.domain,
-                             lambda y: hole.height(y) <= depth, tolerance=1e-7)  # fmt: skip
+        integral = integrals(
+            scene.flow,
+            _offsets(scene, points),
+            v1.cost_of(scene),
+            scene.domain,
+            lambda y: hole.height(y) <= depth,
+            tolerance=1e-7,
+        )
     return converse(integral, rate)
 
 

@@ -15,8 +15,8 @@ from sosroa.model.numeric import vector_field
 from sosroa.model.printing import as_text
 from sosroa.model.system import System
 
-_FUNCTIONS = {name: getattr(sympy, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "sinh",
-              "cosh", "tanh", "asin", "acos", "atan")}  # fmt: skip
+_NAMES = "sin cos tan exp log sqrt sinh cosh tanh asin acos atan"
+_FUNCTIONS = {name: getattr(sympy, name) for name in _NAMES.split()}
 _FUNCTIONS |= {f"arc{name}": _FUNCTIONS[f"a{name}"] for name in ("sin", "cos", "tan")}
 
 
@@ -42,7 +42,8 @@ def from_function(
         if isinstance(error.__cause__, InputError):  # numpy wraps what an element raises
             raise error.__cause__ from None
         raise InputError(
-            f"the function cannot be traced ({type(error).__name__}: {plain(error, 200)}); take the "
+            f"the function cannot be traced ({type(error).__name__}: "
+            f"{plain(error, 200)}); take the "
             "arguments (t, x), and use only arithmetic and numpy's elementary functions"
         ) from error
     if len(rates) != len(names):
@@ -97,7 +98,8 @@ def _binary(operation: Callable[[Any, Any], Any], reflected: bool = False) -> Ca
 
 def _branch(self: "_Traced", *_: Any) -> NoReturn:
     raise InputError(
-        f"the function branches on a state, at {plain(self.expression)} (an if, abs, min, max, clip "
+        f"the function branches on a state, at {plain(self.expression)} (an if, abs, "
+        f"min, max, clip "
         "or sign); the proof needs one smooth formula, so use a smooth stand-in such as tanh"
     )
 
@@ -161,6 +163,7 @@ def _compare(system: System, function: Callable[[Any], Any]) -> None:
             theirs = np.asarray(function(point.copy()), float).ravel()
             if not np.allclose(ours, theirs, 1e-7, 1e-10 * np.abs(ours).max()):
                 raise InputError(
-                    "the traced system differs from the function on numbers; remove any randomness, "
+                    "the traced system differs from the function on numbers; remove "
+                    "any randomness, "
                     "memory or test of types from it"
                 )

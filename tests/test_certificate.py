@@ -71,8 +71,13 @@ def test_save_and_pickle_keep_it_whole(tmp_path):
 
 
 def test_contains_is_exact_at_the_boundary():
-    problem = sosroa.Problem(sosroa.System({"x": "-x"}), domain={"x": [-1, 1]}, v2={"expression": "x^2"},
-                             v1={"method": "none"}, levels={"gamma3": 0.01})  # fmt: skip
+    problem = sosroa.Problem(
+        sosroa.System({"x": "-x"}),
+        domain={"x": [-1, 1]},
+        v2={"expression": "x^2"},
+        v1={"method": "none"},
+        levels={"gamma3": 0.01},
+    )
     certificate = sosroa.certify(problem)
     # The float 0.1 is a little above one tenth.
     assert certificate.contains([[np.nextafter(0.1, 0)], [0.1], [np.nan], [np.inf]]).tolist() == [
@@ -102,7 +107,8 @@ def test_contains_refuses_what_are_not_points(points):
 def test_checking_imports_no_solver_search_or_plotting():
     code = (
         "import sys, pathlib; from sosroa.cli import main\n"
-        f"for path in pathlib.Path({str(STORED)!r}).glob('*.json'): assert main(['check', str(path)]) == 0\n"
+        f"for path in pathlib.Path({str(STORED)!r}).glob('*.json'): assert main(['check', "
+        f"str(path)]) == 0\n"
         "print(*sys.modules, file=sys.stderr)"
     )
     loaded = subprocess.run(

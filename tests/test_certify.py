@@ -44,8 +44,13 @@ def test_bernstein(degree, prover, share):
 
 def test_bernstein_on_a_trigonometric_system_by_sos():
     system = sosroa.System({"q": "v", "v": "-sin(q) - v"})
-    problem = sosroa.Problem(system, domain={"q": [-2, 2], "v": [-2, 2]}, v2={"expression": "q^2 + q*v + v^2"},
-                             levels={"gamma3": 0.5}, v1={"method": "bernstein", "degree": 4})  # fmt: skip
+    problem = sosroa.Problem(
+        system,
+        domain={"q": [-2, 2], "v": [-2, 2]},
+        v2={"expression": "q^2 + q*v + v^2"},
+        levels={"gamma3": 0.5},
+        v1={"method": "bernstein", "degree": 4},
+    )
     certificate = sosroa.certify(problem, prover="sos")
     assert certificate.provers == ["sos"]
     assert certificate.volume() > 5

@@ -22,8 +22,21 @@ from sosroa.exact.equilibrium import Equilibrium
 from sosroa.model.numeric import vector_field
 from sosroa.search.equilibrium import find_equilibrium
 
-PIECES = ["x*y", "x^3", "sin(x - 2*y + 1)", "cos(x/2)*y", "sin(x*y)", "exp(x - y)", "tanh(2*x + y)",
-          "atan(x + y^2)", "sqrt(9 + x)", "log(7 + y)", "1/(3 + x^2)", "tan(x/4)", "(6 + x)^(1/3)"]  # fmt: skip
+PIECES = [
+    "x*y",
+    "x^3",
+    "sin(x - 2*y + 1)",
+    "cos(x/2)*y",
+    "sin(x*y)",
+    "exp(x - y)",
+    "tanh(2*x + y)",
+    "atan(x + y^2)",
+    "sqrt(9 + x)",
+    "log(7 + y)",
+    "1/(3 + x^2)",
+    "tan(x/4)",
+    "(6 + x)^(1/3)",
+]
 BOX = ((Fraction(-1), Fraction(1, 2)), (Fraction(-1, 2), Fraction(1)))
 
 

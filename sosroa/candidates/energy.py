@@ -58,7 +58,8 @@ def _pairs(flow: Flow) -> list[tuple[sympy.Symbol, sympy.Symbol]]:
                 pairs.append((q, v))
     if 2 * len(pairs) != flow.n:
         raise InputError(
-            '[v2] method: "energy" needs the states in pairs, a position whose rate is a multiple of '
+            '[v2] method: "energy" needs the states in pairs, a position whose rate is '
+            "a multiple of "
             'its speed; give the function as an expression, or use "quadratic" or "sos"'
         )
     return pairs

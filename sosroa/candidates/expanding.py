@@ -92,12 +92,16 @@ class Expansion:
         generic = self.rng.uniform(
             1, 2, len(self.polys)
         )  # every term that V may have, for the shape
-        value, rate = (Poly.sum(p * float(c) for p, c in zip(ps, generic, strict=True))
-                       for ps in (self.polys, self.rate_polys))  # fmt: skip
+        value, rate = (
+            Poly.sum(p * float(c) for p, c in zip(ps, generic, strict=True))
+            for ps in (self.polys, self.rate_polys)
+        )
         shape = Putinar(replace(self.lifted, options={0: -rate, 1: value - 1}), True)
         shape.is_even = False
-        blocks = [replace(b, factor=algebra.one) if b.multiplies[0] == "option" else b
-                  for b in shape.blocks(int(shape.sizes(1)[0] <= 30))]  # fmt: skip
+        blocks = [
+            replace(b, factor=algebra.one) if b.multiplies[0] == "option" else b
+            for b in shape.blocks(int(shape.sizes(1)[0] <= 30))
+        ]
         (own,) = [block for block in blocks if block.multiplies[0] == "option"]
         others = [block for block in blocks if block is not own]
         solvers = sdp.solvers_for(self.solver, [len(b.basis) for b in blocks], shape.sizes(0)[1])
@@ -119,8 +123,11 @@ class Expansion:
 
         multiplier = algebra.gram(own.basis).at(terms[0][1].value)
         unknown = sdp.gram_variable(len(self.z))
-        terms = [(Map(self.rate.indices, -self.rate.matrix / scale), unknown),
-                 (algebra.times(self.square, multiplier), unknown), *squares(others)]  # fmt: skip
+        terms = [
+            (Map(self.rate.indices, -self.rate.matrix / scale), unknown),
+            (algebra.times(self.square, multiplier), unknown),
+            *squares(others),
+        ]
         constant = Map.columns([multiplier, margin]).at(
             np.array([-1, (shortfall.value[0] - 1) / 20])
         )
@@ -160,8 +167,10 @@ class Expansion:
         return np.einsum("ik,jk->kij", z, z).reshape(points.shape[1], -1)
 
     def _start(self, form: Array) -> Array:
-        units = [float(1 / axis.base if isinstance(axis, Angle) else radius)
-                 for axis, radius in zip(self.axes, self.radii, strict=True)]  # fmt: skip
+        units = [
+            float(1 / axis.base if isinstance(axis, Angle) else radius)
+            for axis, radius in zip(self.axes, self.radii, strict=True)
+        ]
         linear = self.z * (self.z.sum(axis=1) == 1)[:, None] * units
         gram = linear @ form @ linear.T
         return gram / gram.max()
@@ -186,9 +195,10 @@ class Expansion:
                 axis.generators(state) if isinstance(axis, Angle) else [f"{state}/({radius})"]
             )
         terms = {
-            tuple(e for axis, k in zip(self.axes, index, strict=True) for e in axis.exponents(k)):
-            Fraction(f"{c:.10e}")
+            tuple(
+                e for axis, k in zip(self.axes, index, strict=True) for e in axis.exponents(k)
+            ): Fraction(f"{c:.10e}")
             for index, c in zip(series.indices.tolist(), series.coefficients, strict=True)
             if abs(c) > 1e-9 * series.size
-        }  # fmt: skip
+        }
         return Polynomial(tuple(generators), terms)

@@ -52,7 +52,8 @@ class Fit:
         self.basis, self.coefficients = basis, coefficients
         self.delta, self.clock = delta, clock
         self._damping = 1e-3
-        # V and its gradient are held at zero at the equilibrium, which sets the scale of the margins.
+        # V and its gradient are held at zero at the equilibrium, which sets the scale of the
+        # margins.
         n = len(basis.axes)
         origin = basis.halves(np.zeros((n, n)), np.eye(n))
         pins = np.column_stack([origin.values()[:, 0], origin.rates()])
@@ -74,7 +75,7 @@ class Fit:
     def breaches(self, value: Array, rate: Array) -> tuple[Array, Array]:
         """(1 - lean) (V' + eps) + lean (1 + delta - V), and the lean.
 
-        A lean of 1 asks for V above the level and 0 for decrease. Where it is nan, the lesser serves.
+        A lean of 1 asks for V above the level and 0 for decrease. If it is nan, either serves.
         """
         samples = self.samples
         below, rising = 1 + self.delta - value, np.where(samples.exempt, -1, rate + samples.eps)
@@ -99,7 +100,7 @@ class Fit:
         self._descend(terms, 6)
 
     def improve(self, width: float, give: float, steps: int) -> None:
-        """About one point per coefficient bears the count's pull, and yields to it by about `give`."""
+        """About one point per coefficient bears the count's pull, and yields by about `give`."""
         samples, weight = self.samples, 1 / (give * len(self.basis))
         # Inside, a steeper descent costs little, and covers the gaps between the samples.
         inside = np.clip(1 - self.values(self.coefficients)[0], 0, 0.3)
@@ -141,12 +142,12 @@ class Fit:
     def _descend(self, terms: Callable[[Array, Array], _Terms], steps: int) -> None:
         ridge = 1e-6  # keeps V from growing huge where nothing asks it to
         values = self.values(self.coefficients)
-        loss, *parts = terms(*values)
+        loss, by_value, by_rate, curvatures = terms(*values)
         for _ in range(steps):
             self.clock.tick(f"fitting V1 at degree {self.basis.degree}")
             c = self.coefficients
-            gradient = self._gradient(*parts[:2]) + 2 * ridge * c
-            hessian = sum(self._hessian(*curvature) for curvature in parts[2])
+            gradient = self._gradient(by_value, by_rate) + 2 * ridge * c
+            hessian = np.sum([self._hessian(*curvature) for curvature in curvatures], axis=0)
             hessian[np.diag_indices_from(hessian)] += 2 * ridge + self._damping
             solved = np.linalg.solve(hessian, np.column_stack([-gradient, self._pins]))
             step, along_pins = solved[:, 0], solved[:, 1:]
@@ -156,10 +157,10 @@ class Fit:
             change = self.values(step)
             for length in 0.5 ** np.arange(12):
                 moved = c + length * step
-                trial, *trial_parts = terms(*(values + length * change))
-                if trial + ridge * (moved @ moved) < loss + ridge * (c @ c):
+                trial = terms(*(values + length * change))
+                if trial[0] + ridge * (moved @ moved) < loss + ridge * (c @ c):
                     self.coefficients, values = moved, values + length * change
-                    loss, parts = trial, trial_parts
+                    loss, by_value, by_rate, curvatures = trial
                     break
             self._damping *= 0.3 if length == 1 else 1 if length > 0.2 else 4
             self._damping = float(np.clip(self._damping, 1e-7, 1e4))

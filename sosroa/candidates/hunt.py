@@ -31,7 +31,7 @@ class Hunt:
         return np.minimum(np.maximum(rising, leaving), 1 + (1 - value) / margins.delta)
 
     def worst(self, known: Array, seeds: Array) -> tuple[Array, Array]:
-        """Local maxima of the loss of margin, climbed from fresh points, `known` ones and `seeds`."""
+        """Local maxima of the loss of margin, from fresh points, `known` ones and `seeds`."""
         ground, rng, chains = self.ground, self.ground.rng, self.chains
         pool = np.hstack([everywhere(ground.box, 30 * chains, rng), known])
         scores = np.nan_to_num(self.loss_of_margin(pool), nan=-np.inf)
@@ -75,10 +75,12 @@ class Hunt:
         """The shortest step within a point's faces that raises V by 1, to first order."""
         basis, box = self.fit.basis, self.ground.box
         (low, high), widths = ends_of(box), half_widths(box)
-        gradient = np.array([
-            basis.evaluator(self.fit.coefficients, _constant(step))(points)[1]
-            for step in np.diag(widths)
-        ])  # fmt: skip
+        gradient = np.array(
+            [
+                basis.evaluator(self.fit.coefficients, _constant(step))(points)[1]
+                for step in np.diag(widths)
+            ]
+        )
         gradient *= (low < points) & (points < high)
         return gradient / ((gradient**2).sum(axis=0) + 1e-12) * widths[:, None]
 

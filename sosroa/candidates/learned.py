@@ -79,9 +79,14 @@ def learned_flow(spans: Spans, flow: Flow, box: Box) -> Flow:
     at_origin = basis.halves(origin, origin).values()
     design, target = spans.mean_of(values), spans.velocity / widths
     folds = np.arange(count) * min(40, count // 10) // count % 5
-    normal = [(design[:, folds == k] @ design[:, folds == k].T, design[:, folds == k] @ target[:, folds == k].T)
-              for k in range(5)]  # fmt: skip
-    gram, moment = (sum(part) for part in zip(*normal, strict=True))
+    normal = [
+        (
+            design[:, folds == k] @ design[:, folds == k].T,
+            design[:, folds == k] @ target[:, folds == k].T,
+        )
+        for k in range(5)
+    ]
+    gram, moment = (np.sum(part, axis=0) for part in zip(*normal, strict=True))
     orders = basis.indices.sum(axis=1)
 
     def penalty(choice: tuple[int, float]) -> Array:

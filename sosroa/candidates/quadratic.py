@@ -1,6 +1,7 @@
 """Quadratic functions from the linearisation."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -101,7 +102,7 @@ def quadratic(form: Array, states: tuple[str, ...], axes: list[Axis] | None = No
         if isinstance(axis, Angle):
             generators[i] = f"sin({axis.base}*{states[i]})/({axis.base})"
     unit, terms = np.eye(len(form), dtype=int), {}
-    for i, j in zip(*np.triu_indices(len(form)), strict=True):
+    for i, j in itertools.combinations_with_replacement(range(len(form)), 2):
         if abs(form[i, j]) > 1e-12 * np.sqrt(form[i, i] * form[j, j]):
             coefficient = Fraction(f"{form[i, j] * (1 + (i != j)):.11e}")
             terms[tuple((unit[i] + unit[j]).tolist())] = coefficient

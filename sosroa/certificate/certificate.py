@@ -137,7 +137,7 @@ class Certificate:
         through: Mapping[str, float] | None = None,
         project: bool = False,
     ) -> "Axes":
-        """Draw the region in the plane of two `states`: a slice `through` a point, or its shadow."""
+        """Draw the plane of two `states`: a slice `through` a point, or the region's shadow."""
         from sosroa.plot import draw
 
         return draw(self, ax, states, through, project)

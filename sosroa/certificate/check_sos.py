@@ -80,8 +80,10 @@ def _absorb(residual: Poly, lifted: Lifted, proof: SumOfSquares, strict: bool) -
         for z in pair:
             charges[z] += abs(c) / 2
     require(all(charge < margin for charge in charges.values()), "the residual exceeds the margin")
-    require(not strict or all(_pins(i, anchors, lifted) for i in range(n)),
-            "the margin vanishes at points other than the equilibrium")  # fmt: skip
+    require(
+        not strict or all(_pins(i, anchors, lifted) for i in range(n)),
+        "the margin vanishes at points other than the equilibrium",
+    )
 
 
 def _divides(a: int, b: int, count: int) -> bool:

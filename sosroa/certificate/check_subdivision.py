@@ -32,7 +32,9 @@ class _Stream:
 def models_of(modeller: Modeller, claim: Claim, without: tuple[int, ...]) -> list[Model]:
     """An option that is left out becomes -1, which is never the positive one."""
     return [
-        modeller.model(Poly.constant(-1)) if k in without else modeller.model(option.poly).plus(rational(option.offset))
+        modeller.model(Poly.constant(-1))
+        if k in without
+        else modeller.model(option.poly).plus(rational(option.offset))
         for k, option in enumerate(claim.options)
     ]
 
@@ -41,8 +43,10 @@ def check_subdivision(recast: Recast, claim: Claim, proof: Subdivision) -> None:
     models = models_of(Modeller(recast, claim.box), claim, proof.without)
     shape = control_shape(models, proof.order)
     n, k = recast.n, len(models)
-    require((proof.weights >= 0).all() and np.isfinite(proof.weights).all(),
-            "a multiplier is negative or not finite")  # fmt: skip
+    require(
+        (proof.weights >= 0).all() and np.isfinite(proof.weights).all(),
+        "a multiplier is negative or not finite",
+    )
     weights, steps = _Stream(proof.weights), _Stream(proof.steps)
 
     pending = [([Cells.whole(model) for model in models], 0)]

@@ -48,8 +48,10 @@ def halves_of(claim: Claim, axis: int) -> list[Claim]:
     """Claims on the two halves of the box. Neither excepts the equilibrium."""
     low, high = claim.box[axis]
     middle = (low + high) / 2
-    boxes = [(*claim.box[:axis], ends, *claim.box[axis + 1 :])
-             for ends in ((low, middle), (middle, high))]  # fmt: skip
+    boxes = [
+        (*claim.box[:axis], ends, *claim.box[axis + 1 :])
+        for ends in ((low, middle), (middle, high))
+    ]
     return [replace(claim, box=box, vanishing=None, form=None) for box in boxes]
 
 

@@ -154,9 +154,10 @@ class Reader:
         local = Local(
             Region(self.function(v2), self.box(v2["box"]), levels["gamma3"].rational()),
             v2.optional("core", self.region),
-            v2.optional("lasalle", lambda node: LaSalle(
-                self.function(node), node["ceiling"].rational())),
-        )  # fmt: skip
+            v2.optional(
+                "lasalle", lambda node: LaSalle(self.function(node), node["ceiling"].rational())
+            ),
+        )
         v1 = root.optional("v1", self.function)
         if v1 is None and (levels.value.get("gamma1"), levels.value.get("gamma2")) != (None, None):
             levels.fail("gamma1 or gamma2 is given without a V1")
@@ -168,8 +169,8 @@ class Reader:
             local,
             Ball(self.vector(root["ball_weights"]), levels["eta"].rational()),
             tuple(map(self.region, root["stages"].items(limits.STAGES))),
-            v1 and Region(v1, domain, levels["gamma2"].rational()),
-            v1 and levels["gamma1"].rational(),
+            Region(v1, domain, levels["gamma2"].rational()) if v1 else None,
+            levels["gamma1"].rational() if v1 else None,
         )
 
     def vector(self, node: Node) -> tuple[Fraction, ...]:

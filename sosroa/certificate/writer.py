@@ -30,11 +30,18 @@ def to_json(statement: Statement, proofs: Mapping[str, Proof], notes: Sequence[s
         if isinstance(f, Formula):
             body = {"kind": "expression", "text": f.text}
         elif isinstance(f, Bernstein):
-            body = {"kind": "bernstein", "box": box(f.box), "degrees": f.degrees,
-                    "values": list(map(str, f.values))}  # fmt: skip
+            body = {
+                "kind": "bernstein",
+                "box": box(f.box),
+                "degrees": f.degrees,
+                "values": list(map(str, f.values)),
+            }
         else:
-            body = {"kind": "polynomial", "generators": f.generators,
-                    "terms": [[powers, str(c)] for powers, c in f.terms.items()]}  # fmt: skip
+            body = {
+                "kind": "polynomial",
+                "generators": f.generators,
+                "terms": [[powers, str(c)] for powers, c in f.terms.items()],
+            }
         return {"function": body}
 
     def region(r: Region) -> Json:
@@ -96,13 +103,29 @@ def _proof(proof: Proof) -> Json:
     if isinstance(proof, Split):
         return {"kind": "split", "axis": proof.axis, "halves": list(map(_proof, proof.halves))}
     if isinstance(proof, Subdivision):
-        return {"kind": "subdivision", "order": proof.order, "steps": _packed(proof.steps, "<u2"),
-                "weights": _packed(proof.weights, "<f4"), "without": proof.without}  # fmt: skip
+        return {
+            "kind": "subdivision",
+            "order": proof.order,
+            "steps": _packed(proof.steps, "<u2"),
+            "weights": _packed(proof.weights, "<f4"),
+            "without": proof.without,
+        }
     squares = [
-        {"multiplies": s.multiplies[0], "index": s.multiplies[1], "monomials": s.monomials,
-         "exponent": s.exponent, "factor": s.factor}
+        {
+            "multiplies": s.multiplies[0],
+            "index": s.multiplies[1],
+            "monomials": s.monomials,
+            "exponent": s.exponent,
+            "factor": s.factor,
+        }
         for s in proof.squares
-    ]  # fmt: skip
-    return {"kind": "sos", "options": proof.options, "cutoff": str(proof.cutoff),
-            "order": proof.order, "margin": str(proof.margin), "anchors": proof.anchors,
-            "squares": squares}  # fmt: skip
+    ]
+    return {
+        "kind": "sos",
+        "options": proof.options,
+        "cutoff": str(proof.cutoff),
+        "order": proof.order,
+        "margin": str(proof.margin),
+        "anchors": proof.anchors,
+        "squares": squares,
+    }

@@ -154,22 +154,26 @@ def _product(small: Array, large: Array) -> Array:
         return small.flat[0] * large
     axis, size = axes[0], small.shape[axes[0]]
     if len(axes) == 1:
-        return along(_multiplier(tuple(small.flat), large.shape[axis]), large, axis)
+        return along(_multiplier(small.ravel(), large.shape[axis]), large, axis)
     total = np.zeros([1] * small.ndim)
     for k in range(size):
-        shifted = along(_multiplier((0,) * k + (1,), large.shape[axis]), large, axis)
+        shifted = along(_multiplier(np.eye(k + 1)[k], large.shape[axis]), large, axis)
         total = _sum([total, _product(np.take(small, [k], axis), shifted)])
     return total
 
 
-@lru_cache(maxsize=256)
-def _multiplier(series: tuple[float, ...], size: int) -> Array:
+def _multiplier(series: Array, size: int) -> Array:
     """The matrix of multiplication by a series in one variable: 2 T_i T_j = T_(i+j) + T_|i-j|."""
-    i, j = np.indices((len(series), size)).reshape(2, -1)
-    matrix = np.zeros((len(series) + size - 1, size))
-    np.add.at(matrix, (i + j, j), np.take(series, i) / 2)
-    np.add.at(matrix, (abs(i - j), j), np.take(series, i) / 2)
-    return matrix
+    source, places = _places(len(series), size)
+    return np.bincount(places, series[source] / 2, (len(series) + size - 1) * size).reshape(
+        -1, size
+    )
+
+
+@lru_cache(maxsize=512)
+def _places(length: int, size: int) -> tuple[Array, Array]:
+    i, j = np.indices((length, size)).reshape(2, -1)
+    return np.tile(i, 2), np.concatenate([(i + j) * size + j, abs(i - j) * size + j])
 
 
 class Modeller:

@@ -108,4 +108,4 @@ _SLOPES: dict[type, Any] = {
     Tanh: lambda x: 1 - Tanh(x) ** 2,
     Atan: lambda x: 1 / (1 + x**2),
 }
-BY_KIND = {function.kind: function for function in (*_SLOPES, Asin, Acos)}  # type: ignore[attr-defined]
+BY_KIND = {function.kind: function for function in Elementary.__subclasses__()}

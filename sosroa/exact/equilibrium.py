@@ -35,8 +35,10 @@ def value_at(expression: sympy.Expr, point: Point) -> Number:
 def sign_at(guard: Guard, point: Point) -> int:
     """The sign that a guard has at `point`, and must keep."""
     value = enclose(guard.value, point)
-    require(value > 0 or (value < 0 and not guard.positive),
-            f"an expression is not smooth at the equilibrium, because of {guard.value}")  # fmt: skip
+    require(
+        value > 0 or (value < 0 and not guard.positive),
+        f"an expression is not smooth at the equilibrium, because of {guard.value}",
+    )
     return 1 if value > 0 else -1
 
 
@@ -63,8 +65,10 @@ def enclosure(system: System, equilibrium: Equilibrium) -> Point:
     residual = arb_mat([[enclose(f, centre)] for f in field])
     spread = arb_mat([[interval(-r, r)] for r in radii])
     image = (identity - inverse * slope) * spread - inverse * residual
-    require(all(abs(image[i, 0]) < r for i, r in enumerate(radii)),
-            "no unique equilibrium is proved to lie in the stated enclosure")  # fmt: skip
+    require(
+        all(abs(image[i, 0]) < r for i, r in enumerate(radii)),
+        "no unique equilibrium is proved to lie in the stated enclosure",
+    )
 
     # An equation such as w - 1 = 0 fixes its state exactly, which LaSalle's condition needs.
     for f in field:

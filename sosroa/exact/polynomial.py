@@ -102,8 +102,13 @@ class Poly:
         return Poly({key: c for key, c in self.terms.items() if key})
 
     def derivative(self, variable: int) -> "Poly":
-        return Poly({key - power_of(variable): c * e for key, c in self.terms.items()
-                     if (e := exponent_in(key, variable))})  # fmt: skip
+        return Poly(
+            {
+                key - power_of(variable): c * e
+                for key, c in self.terms.items()
+                if (e := exponent_in(key, variable))
+            }
+        )
 
     def by_power(self, variable: int) -> list["Poly"]:
         """The p_k, free of the variable v, with self = sum of p_k v^k."""

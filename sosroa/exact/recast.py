@@ -128,8 +128,10 @@ class Recast:
         for key, argument, sign, plain_angle in shares:
             s = self._variable(("sin", key), Atom("sin", argument, fmpq(0), plain_angle)) * sign
             c = self._variable(("cos", key), Atom("cos", argument, fmpq(1), plain_angle)) + 1
-            cosine, sine = (_product([cosine, c]) - _product([sine, s]),
-                            _product([sine, c]) + _product([cosine, s]))  # fmt: skip
+            cosine, sine = (
+                _product([cosine, c]) - _product([sine, s]),
+                _product([sine, c]) + _product([cosine, s]),
+            )
         return cosine, sine
 
     def _variable(self, key: Hashable, atom: Atom) -> Poly:

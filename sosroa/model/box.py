@@ -15,6 +15,11 @@ def ends_of(box: Box) -> tuple[Array, Array]:
     return low[:, None], high[:, None]
 
 
+def between(low: Array, high: Array, points: Array) -> Array:
+    """Whether each column of `points` lies between the ends."""
+    return np.asarray(((low <= points) & (points <= high)).all(axis=0))
+
+
 def half_widths(box: Box) -> Array:
     return np.array([float(high - low) / 2 for low, high in box])
 

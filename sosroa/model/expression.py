@@ -180,8 +180,12 @@ class _Parser:
             if function in ("tan", "sinh", "cosh", "asin", "acos"):  # these copy their argument
                 self.size += self.size - before
                 self.limit(self.size, limits.EXPRESSION_SIZE, "the length")
-            return self.combine(lambda: self.call(function, argument.value, start),
-                                [argument], max(1, argument.degree), 1)  # fmt: skip
+            return self.combine(
+                lambda: self.call(function, argument.value, start),
+                [argument],
+                max(1, argument.degree),
+                1,
+            )
         if name in self.names:
             self.size += self.names[name].size - 1
             self.limit(self.size, limits.EXPRESSION_SIZE, "the length")

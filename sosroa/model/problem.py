@@ -146,10 +146,25 @@ def load_problem(path: FilePath) -> Problem:
     """Read a problem file."""
     text = read_text(path, limits.PROBLEM_BYTES)
     try:
-        tables = _table(_toml(text), "", ("name", "parameters", "dynamics", "equilibrium", "domain",
-                        "relative_domain", "v2", "v1", "levels", "fault", "data"))  # fmt: skip
+        tables = _table(
+            _toml(text),
+            "",
+            (
+                "name",
+                "parameters",
+                "dynamics",
+                "equilibrium",
+                "domain",
+                "relative_domain",
+                "v2",
+                "v1",
+                "levels",
+                "fault",
+                "data",
+            ),
+        )
         system = System(tables.pop("dynamics", {}), tables.pop("parameters", {}))
-        return Problem(system, **({"name": Path(path).stem} | tables))
+        return Problem(system, name=tables.pop("name", Path(path).stem), **tables)
     except InputError as error:
         raise InputError(f"{label(path)}: {error}") from None
 
@@ -270,8 +285,11 @@ class _Reader:
         if method not in ("optimized", "bernstein", "sos"):
             for key in given.keys() & {"degree", "lambda", "beta", "weights"}:
                 raise InputError(f'[{section}] {key}: has no meaning for "{method}"; remove it')
-        numbers = {k: self.positive(given[k], f"[{section}] {k}")
-                   for k in ("degree", "lambda", "beta") if k in given}  # fmt: skip
+        numbers = {
+            k: self.positive(given[k], f"[{section}] {k}")
+            for k in ("degree", "lambda", "beta")
+            if k in given
+        }
         degree = numbers.get("degree", 2)
         if degree != int(degree) or not 2 <= degree <= limits.EXPONENT:
             raise InputError(f"[{section}] degree: give a whole number from 2 to {limits.EXPONENT}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,7 @@ import scipy.special
 from sosroa.certificate.statement import Bernstein, Formula, Function, Polynomial, Region
 from sosroa.exact.chebyshev import Box
 from sosroa.exact.series import Products
-from sosroa.model.box import ends_of
+from sosroa.model.box import between, ends_of
 from sosroa.model.numeric import Array, vectorise
 from sosroa.model.system import parse_in
 from sosroa.numeric.tensor import Halves, Table, power_table
@@ -48,8 +49,7 @@ class Sublevel:
 
     def height(self, offsets: Array) -> Array:
         """0 at the equilibrium, 1 at the level, and infinite outside the box."""
-        low, high = ends_of(self.region.box)
-        inside = ((low <= offsets) & (offsets <= high)).all(axis=0)
+        inside = between(*ends_of(self.region.box), offsets)
         heights = np.full(len(inside), np.inf)
         if inside.any():
             span = float(self.region.level) - self.floor
@@ -85,7 +85,7 @@ def bernstein_evaluator(flow: Flow, box: Box, degrees: Sequence[int], values: Ar
         )
         return [_bernstein_table(*row) for row in rows]
 
-    grid = np.indices(np.add(degrees, 1)).reshape(len(box), -1).T
+    grid = np.indices([degree + 1 for degree in degrees]).reshape(len(box), -1).T
     return sum_evaluator(Products(grid), values, tables)
 
 
@@ -98,7 +98,7 @@ def _bernstein_table(t: Array, rate: Array, degree: int) -> Table:
 
 def _polynomial_evaluator(flow: Flow, function: Polynomial) -> Evaluator:
     generators = _generators(flow, function.generators, np.zeros((flow.n, 1)))
-    terms = function.terms or {(0,) * len(function.generators): 0}
+    terms = function.terms or {(0,) * len(function.generators): Fraction()}
     products = Products(np.array(list(terms)))
 
     def tables(offsets: Array) -> list[Table]:

@@ -95,7 +95,7 @@ class Algebra:
     def series(self, poly: Poly) -> Series:
         """A polynomial in normal form, with each ball replaced by its midpoint."""
         powers = np.array(
-            [exponents_of(key, 2 * self.n) for key in poly.terms] or [[0] * 2 * self.n]
+            [exponents_of(key, 2 * self.n) for key in poly.terms] or [(0,) * 2 * self.n]
         )
         indices = powers[:, : self.n] + 2 * powers[:, self.n :]
         poly = Poly(dict(zip(map(monomial, indices), poly.terms.values(), strict=False)))

@@ -143,7 +143,7 @@ def _square(algebra: Algebra, block: Block, gram: Array) -> Square | None:
     monomials, factor = algebra.in_monomials(
         block.basis, vectors[:, kept] * eigenvalues[kept] ** 0.5
     )
-    factor = np.linalg.qr(factor.T, mode="r").T
+    factor = np.transpose(np.linalg.qr(factor.T, mode="r"))
     exponent = math.frexp(np.abs(factor).max())[1] - 52
     rows = np.rint(np.ldexp(factor, -exponent)).astype(np.int64).tolist()
     return Square(

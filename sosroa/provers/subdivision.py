@@ -78,8 +78,14 @@ def prove_by_subdivision(
                 return _Tree(claim, models, tolerance, slide).grow(clock, work)
             except _Blurred:
                 continue
-    axes = sorted({i for index in indices for i in recast.atoms[index].argument.variables()
-                   if i < recast.n and claim.box[i][0] < claim.box[i][1]})  # fmt: skip
+    axes = sorted(
+        {
+            i
+            for index in indices
+            for i in recast.atoms[index].argument.variables()
+            if i < recast.n and claim.box[i][0] < claim.box[i][1]
+        }
+    )
     if not axes or splits >= _MOST_SPLITS:
         raise NotProved(f"the functions in {claim.name} cannot be enclosed closely enough")
     axis = axes[splits % len(axes)]
@@ -196,8 +202,8 @@ class _Tree:
         if self.slide:
             shortfall = doubt[self.slide.option] - values[self.slide.option]
             worst = int(shortfall.argmax())
-            blurred = np.delete(values, self.slide.option, 0)[:, worst] > 0
-            blurred = blurred.any() and shortfall[worst] > 4 * self.slide.gap
+            holds = np.delete(values, self.slide.option, 0)[:, worst] > 0
+            blurred = holds.any() and shortfall[worst] > 4 * self.slide.gap
             if blurred or doubt[self.slide.option, worst] > 2 * self.slide.gap:
                 raise _Blurred
             self._lower(shortfall[worst] + self.slide.gap / 2, batch.centres[:, stuck[worst]])
@@ -247,8 +253,12 @@ def _magnitudes(models: list[Model]) -> Array:
         rows.append(products.combine(products.matrix(model.coefficients[kept]), tables))
     values = np.array(rows)
     needed = [(np.delete(values, k, 0) <= 0).all(axis=0) for k in range(len(models))]
-    return np.array([np.quantile(np.abs(row[where] if where.any() else row), 0.3)
-                     for row, where in zip(values, needed, strict=True)])  # fmt: skip
+    return np.array(
+        [
+            np.quantile(np.abs(row[where] if where.any() else row), 0.3)
+            for row, where in zip(values, needed, strict=True)
+        ]
+    )
 
 
 def _ratio(first: Array, second: Array) -> Array:

@@ -31,8 +31,12 @@ def prove_ball(scene: Scene, region: Region) -> tuple[Ball, Proofs]:
     with scene.clock.stage("falsifier"):
         obstacle = replace(lowest_obstacle(trouble, region.box, scene.rng), floor=0)
     most = float((room / scale[:, 0]).min())
-    level = Level("eta", lambda eta: scene.theory.eta(Ball(weights, eta), region), None,
-                  replace(obstacle, level=min(obstacle.level, most)))  # fmt: skip
+    level = Level(
+        "eta",
+        lambda eta: scene.theory.eta(Ball(weights, eta), region),
+        None,
+        replace(obstacle, level=min(obstacle.level, most)),
+    )
     if "eta" not in levels:
         eta, proofs = highest(scene.prover, level, (1e-3, 0.01, 0.1, 0.5)[flow.n >= 4 :])
         return Ball(weights, eta), proofs
@@ -51,7 +55,7 @@ def _reach(inside: Sublevel, axis: int, most: float) -> float:
     steps = most * np.geomspace(1e-9, 1, 600)
     points = np.outer(np.eye(inside.flow.n)[axis], steps)
     good = inside.contains(points) & inside.contains(-points)
-    return float(steps[max(np.append(good, False).argmin() - 1, 0)])
+    return float(steps[max(int(np.append(good, False).argmin()) - 1, 0)])
 
 
 def prove_gamma1(
@@ -66,8 +70,12 @@ def prove_gamma1(
     sphere = np.clip(1.001 * scale * sphere / np.linalg.norm(sphere, axis=0), *ends_of(outer.box))
     with scene.clock.stage("falsifier"):
         obstacle = lowest_obstacle(trouble, outer.box, scene.rng, seeds=sphere)
-    level = Level("gamma1", lambda value: scene.theory.gamma1(replace(outer, level=value), ball),
-                  None, obstacle)  # fmt: skip
+    level = Level(
+        "gamma1",
+        lambda value: scene.theory.gamma1(replace(outer, level=value), ball),
+        None,
+        obstacle,
+    )
     if (given := scene.request.levels.get("gamma1")) is not None:
         suspects = suspects_at(trouble, outer.box, obstacle, float(given), scene.rng)
         return given, stated(scene.prover, scene.flow, level, given, suspects)

@@ -36,7 +36,7 @@ class Evidence:
         self.confined = np.concatenate([track.confined(box) for track in self.tracks])[inside]
 
     def flow(self) -> Flow:
-        """The motion that V1 is fitted to: the records' own, unless simulation may fill the gaps."""
+        """The motion that V1 is fitted to: the records' own, unless gaps may be filled."""
         scene = self.scene
         return (
             scene.flow
@@ -63,10 +63,13 @@ class Evidence:
         fates = Counter(track.fate for track in originals)
         source = "the data and simulation" if self.scene.settings.fill else "the data alone"
         yield (
-            f"Data: {len(originals):,} records ({fates['converges']:,} converge, {fates['diverges']:,} "
+            f"Data: {len(originals):,} records ({fates['converges']:,} converge, "
+            f"{fates['diverges']:,} "
             f"diverge, {fates['unknown']:,} end too early to tell) with "
-            f"{sum(len(r.time) for r in self.records):,} samples, of which {self.points.shape[1]:,} were "
-            f"used in the box; {sum(r.dropped for r in self.records):,} incomplete rows were skipped. "
+            f"{sum(len(r.time) for r in self.records):,} samples, of which "
+            f"{self.points.shape[1]:,} were "
+            f"used in the box; {sum(r.dropped for r in self.records):,} incomplete rows "
+            f"were skipped. "
             f"V1 is fitted to {source}. The proof is about the model."
         )
         regions = [Sublevel(flow, region) for region in statement.regions]
@@ -76,10 +79,14 @@ class Evidence:
         began, ended = (
             np.min([region.height(y) for region in regions], axis=0) for y in (starts, ends)
         )
-        escaped = list(dict.fromkeys(
-            track.label for track, first, last in zip(self.tracks, began, ended, strict=True)
-            if first <= 1 and (track.fate == "diverges" or (track.fate == "unknown" and last > 1.2))
-        ))  # fmt: skip
+        escaped = list(
+            dict.fromkeys(
+                track.label
+                for track, first, last in zip(self.tracks, began, ended, strict=True)
+                if first <= 1
+                and (track.fate == "diverges" or (track.fate == "unknown" and last > 1.2))
+            )
+        )
         if escaped:
             yield (
                 f"Warning: data and model disagree: {len(escaped):,} of the records start in the "
@@ -88,7 +95,8 @@ class Evidence:
             )
         if (mismatch := self._mismatch()) > 0.1:
             yield (
-                f"Warning: data and model disagree: beyond the noise, the measured rates differ from "
+                f"Warning: data and model disagree: beyond the noise, the measured "
+                f"rates differ from "
                 f"the model's by about {mismatch:.0%}. Check the parameters and the units."
             )
 

@@ -104,7 +104,8 @@ def climb_ladder(scene: Scene, base: Draft, ground: Ground) -> Generator[Draft, 
         if not final and (is_stated or (scene.request.v1.degree and not by_sos)):
             continue
         clock.say(
-            f"proving V1 of degree {degree}, which holds about {optimizer.share():.1%} of the samples"
+            f"proving V1 of degree {degree}, which holds about {optimizer.share():.1%} "
+            f"of the samples"
         )
         # A tiny S2 leaves a sum of squares no margin, so the last function becomes a stage.
         bases = [base] if last is None else [base, as_stage(base, last)][by_sos and n > 2 :]
@@ -133,7 +134,7 @@ def climb_ladder(scene: Scene, base: Draft, ground: Ground) -> Generator[Draft, 
 
 
 def _prove(scene: Scene, base: Draft, optimizer: Optimizer, to_beat: float) -> Draft:
-    """Counterexamples well below the level go back to the fit, a few times; then the level gives."""
+    """Counterexamples well below the level go back to the fit a few times; then it is lowered."""
     optimizer.ground = replace(optimizer.ground, hole=hole_of(scene, base))
     gaps = gaps_for(scene)
     # A fit to measured data alone must learn nothing from the model's counterexamples.
@@ -175,7 +176,8 @@ def _limits(scene: Scene, optimizer: Optimizer, draft: Draft) -> Iterator[str]:
     assert outer is not None
     degree, share = optimizer.fit.basis.degree, optimizer.share(float(outer.level))
     yield (
-        f"gamma2 is limited by the degree of V1, an optimized fit of degree {degree}: its set holds "
+        f"gamma2 is limited by the degree of V1, an optimized fit of degree {degree}: "
+        f"its set holds "
         f"an estimated {share:.1%} of the points that converge without leaving the box."
     )
     points = on_faces(outer.box, 4000, np.random.default_rng(0))

@@ -69,22 +69,32 @@ def _prove_local(scene: Scene, function: Function, box: Box) -> Draft:
     span = float(given if given is not None else obstacle.level) - floor
 
     def local(level: Fraction, core: Region | None) -> Local:
-        lasalle = strict and LaSalle(strict, level + short(span / 1000, digits=1))
+        lasalle = LaSalle(strict, level + short(span / 1000, digits=1)) if strict else None
         return Local(Region(function, box, level), core, lasalle)
 
     failure = _no_decrease()
     rough = Sublevel(flow, Region(function, box, Fraction(floor + span)))
     for core, core_proofs, gaps in _routes(scene, rough, strict is not None):
-        level = Level("gamma3", lambda value, core=core: scene.theory.gamma3(local(value, core)),  # type: ignore[misc]
-                      scene.theory.of(function).value, obstacle)  # fmt: skip
+        level = Level(
+            "gamma3",
+            lambda value, core=core: scene.theory.gamma3(local(value, core)),  # type: ignore[misc]
+            scene.theory.of(function).value,
+            obstacle,
+        )
         try:
             if given is None:
                 value, proofs = highest(scene.prover, level, gaps)
             else:
                 suspects = suspects_at(trouble, box, obstacle, float(given), scene.rng)
                 value = given
-                proofs = stated(scene.prover, flow, level, given, suspects,
-                                lambda claim, point: _refutes(scene, claim, point, strict))  # fmt: skip
+                proofs = stated(
+                    scene.prover,
+                    flow,
+                    level,
+                    given,
+                    suspects,
+                    lambda claim, point: _refutes(scene, claim, point, strict),
+                )
         except Refuted:
             raise
         except NotProved as error:
@@ -92,8 +102,9 @@ def _prove_local(scene: Scene, function: Function, box: Box) -> Draft:
             continue
         ball, ball_proofs = prove_ball(scene, Region(function, box, value))
         request = scene.request
-        statement = Statement(request.name, request.system, scene.equilibrium, scene.domain,
-                              local(value, core), ball)  # fmt: skip
+        statement = Statement(
+            request.name, request.system, scene.equilibrium, scene.domain, local(value, core), ball
+        )
         note = limit_note(flow, "gamma3", obstacle, box, given is not None)
         return Draft(statement, core_proofs | proofs | ball_proofs, (*scene.notes, note))
     raise failure
@@ -172,7 +183,7 @@ def _rise(scene: Scene, function: Function, box: Box, floor: float) -> float:
 
 
 def _refutes(scene: Scene, claim: Claim, point: Array, strict: Formula | None) -> bool:
-    """S2's box, its core and LaSalle's variant are our choices: there the point must also diverge."""
+    """S2's box and LaSalle's variant are our choices, so there the point must also diverge."""
     if claim.name.startswith("gamma3/decrease") and strict is None:
         return True
     if claim.name == "gamma3/core" or "defined" in claim.name:

@@ -24,9 +24,14 @@ def obstacle_of(scene: Scene, base: Draft, evaluate: Evaluator) -> Obstacle:
 
 
 def prove_outer(
-    scene: Scene, base: Draft, function: Function, evaluate: Evaluator, obstacle: Obstacle,
-    gaps: tuple[float, ...], slide: float = 0.9,
-) -> Draft:  # fmt: skip
+    scene: Scene,
+    base: Draft,
+    function: Function,
+    evaluate: Evaluator,
+    obstacle: Obstacle,
+    gaps: tuple[float, ...],
+    slide: float = 0.9,
+) -> Draft:
     flow, box, hole = scene.flow, scene.domain, hole_of(scene, base)
     level = Level(
         "gamma2",

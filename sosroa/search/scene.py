@@ -83,6 +83,7 @@ def no_quadratic(flow: Flow) -> NotProved:
         )
     cause = "has a zero eigenvalue" if neutral.size else "is too ill-conditioned"
     return NotProved(
-        f"the linearisation {cause}, and no function was found that decreases near the equilibrium; "
+        f"the linearisation {cause}, and no function was found that decreases near the "
+        f"equilibrium; "
         'check that it is stable, and give one as [v2] expression or try method = "sos"'
     )

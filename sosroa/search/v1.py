@@ -28,8 +28,17 @@ def cost_of(scene: Scene) -> Cost:
 
 
 def ground_of(scene: Scene, base: Draft, favoured: Array | None) -> Ground:
-    return Ground(scene.flow, scene.domain, hole_of(scene, base), cost_of(scene), scene.request.v1.rate,
-                  margins_for(scene), scene.rng, scene.clock, favoured)  # fmt: skip
+    return Ground(
+        scene.flow,
+        scene.domain,
+        hole_of(scene, base),
+        cost_of(scene),
+        scene.request.v1.rate,
+        margins_for(scene),
+        scene.rng,
+        scene.clock,
+        favoured,
+    )
 
 
 def drafts_with_v1(
@@ -81,8 +90,14 @@ def bernstein_v1(scene: Scene, base: Draft, evidence: Evidence | None) -> tuple[
         clock.say(f"simulating {missing.sum():,} points of the Bernstein grid")
         depth = 0.01 if flow.is_hurwitz else 1  # how far into S2 before the linear tail takes over
         with clock.stage("simulation"):
-            integral[missing] = integrals(flow, points[:, missing], cost_of(scene), box,
-                                          lambda y: hole.height(y) <= depth, clock=clock)  # fmt: skip
+            integral[missing] = integrals(
+                flow,
+                points[:, missing],
+                cost_of(scene),
+                box,
+                lambda y: hole.height(y) <= depth,
+                clock=clock,
+            )
     with clock.stage("fit"):
         rate = choice.rate or bernstein.best_rate(
             flow, box, degree, integral, hole, scene.rng, clock

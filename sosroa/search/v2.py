@@ -20,7 +20,7 @@ from sosroa.search.scene import Scene, no_quadratic
 
 
 def draft_with_v2(scene: Scene) -> Draft:
-    """The time limit cuts the search for V2 short, but not its proof: there is nothing before it."""
+    """The time limit cuts the search for V2 short, but not its proof: nothing comes before it."""
     flow, choice, box = scene.flow, scene.request.v2, scene.local_box
     if choice.method in ("expression", "energy"):
         function = Formula(choice.expression) if choice.expression else energy(flow)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sosroa.clock import Clock
 from sosroa.exact.chebyshev import Box
-from sosroa.model.box import ends_of, half_widths
+from sosroa.model.box import between, ends_of, half_widths
 from sosroa.model.numeric import Array
 from sosroa.trajectories.flow import Flow
 from sosroa.trajectories.simulate import Pointwise, follow
@@ -62,4 +62,4 @@ def near(box: Box, share: float) -> Pointwise:
     """Whether points are within `share` of the way from the equilibrium to the box's faces."""
     low, high = ends_of(box)
     reach = share * np.minimum(-low, high)
-    return lambda offsets: (np.abs(offsets) <= reach).all(axis=0)
+    return lambda offsets: between(-reach, reach, offsets)

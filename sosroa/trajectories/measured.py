@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from sosroa.exact.chebyshev import Box
-from sosroa.model.box import ends_of, half_widths
+from sosroa.model.box import between, ends_of, half_widths
 from sosroa.model.numeric import Array
 from sosroa.trajectories.converse import Cost
 from sosroa.trajectories.flow import Flow
@@ -35,9 +35,7 @@ class Track:
 
 def within(box: Box, points: Array, room: float = 0) -> Array:
     low, high = ends_of(box)
-    return ((low - room * (high - low) <= points) & (points <= high + room * (high - low))).all(
-        axis=0
-    )
+    return between(low - room * (high - low), high + room * (high - low), points)
 
 
 def tracks_of(

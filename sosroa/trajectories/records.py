@@ -14,8 +14,15 @@ from sosroa.model.expression import suggestion
 from sosroa.model.numeric import Array
 from sosroa.model.problem import DataLayout
 
-_STATE_UNITS = {"rad": 1.0, "rad/s": 1.0, "deg": math.pi / 180, "degrees": math.pi / 180,
-                "deg/s": math.pi / 180, "hz": math.tau, "rpm": math.tau / 60}  # fmt: skip
+_STATE_UNITS = {
+    "rad": 1.0,
+    "rad/s": 1.0,
+    "deg": math.pi / 180,
+    "degrees": math.pi / 180,
+    "deg/s": math.pi / 180,
+    "hz": math.tau,
+    "rpm": math.tau / 60,
+}
 _TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}
 
 
@@ -76,10 +83,13 @@ def _read(path: FilePath, states: tuple[str, ...], layout: DataLayout) -> Iterat
     columns = read_columns(path, wanted, {"trajectory"} - layout.columns.keys())
     time, is_stamped = columns["time"].seconds()
     time = time if is_stamped else time * _unit(layout, "time", _TIME_UNITS)
-    values = np.array([
-        (columns[state].numbers() - layout.offsets.get(state, 0)) * _unit(layout, state, _STATE_UNITS)
-        for state in states
-    ])  # fmt: skip
+    values = np.array(
+        [
+            (columns[state].numbers() - layout.offsets.get(state, 0))
+            * _unit(layout, state, _STATE_UNITS)
+            for state in states
+        ]
+    )
     where, lines = columns["time"].path, columns["time"].cells.index.to_numpy()
     if "trajectory" not in columns:
         yield _cleaned(where, time, values, lines, f"{where}, line")

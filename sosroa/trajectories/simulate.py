@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sosroa.clock import Clock
+from sosroa.model.box import between
 from sosroa.model.numeric import Array
 from sosroa.trajectories.flow import Flow
 
@@ -61,7 +62,7 @@ def follow(
         return np.vstack([flow(y), running_cost(y) if running_cost else np.zeros(y.shape[1])])
 
     def outside(y: Array) -> Array:
-        return ~((bounds[0] <= y) & (y <= bounds[1])).all(axis=0)
+        return ~between(*bounds, y)
 
     count = starts.shape[1]
     final = np.vstack([starts, np.zeros(count)])

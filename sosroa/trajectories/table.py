@@ -51,8 +51,11 @@ class Column:
         if commas.any():
             grouped = text.str.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}").fillna(False)
             if points.any() or (self.delimiter == "," and (grouped == commas).all()):
-                self.fail(commas, "may hold a decimal comma or a thousands separator; "
-                          "save the numbers with one decimal mark and no grouping")  # fmt: skip
+                self.fail(
+                    commas,
+                    "may hold a decimal comma or a thousands separator; "
+                    "save the numbers with one decimal mark and no grouping",
+                )
             text = text.str.replace(",", ".", regex=False)
         # to_numeric tells numbers from the rest, and astype rounds them correctly.
         bad = pd.to_numeric(text, errors="coerce").isna() & text.notna()
@@ -76,12 +79,16 @@ class Column:
                 readings = [_local_dates(text, first) for first in ("%d/%m", "%m/%d")]
         complete = [r for r in readings if not (r.isna() & text.notna()).any()]
         if not complete:
-            self.fail(readings[0].isna() & text.notna(),
-                      "is not a time; use seconds, or timestamps like 2024-03-01 12:00:00.033")  # fmt: skip
+            self.fail(
+                readings[0].isna() & text.notna(),
+                "is not a time; use seconds, or timestamps like 2024-03-01 12:00:00.033",
+            )
         first, *others = [(r - r.min()).dt.total_seconds() for r in complete]
         if others and not first.equals(others[0]):
-            self.fail(first.notna() & (first != others[0]),
-                      "may have the day or the month first; write dates like 2024-03-01")  # fmt: skip
+            self.fail(
+                first.notna() & (first != others[0]),
+                "may have the day or the month first; write dates like 2024-03-01",
+            )
         return first.to_numpy(float), True
 
 
@@ -120,11 +127,16 @@ def read_columns(
     body = '""' + f'{delimiter}""' * width + "\n" + "".join(text.split("\n", number)[number:])
     try:
         frame = pd.read_csv(
-            io.StringIO(body), sep=r"\s+" if delimiter == " " else delimiter, header=None,
-            skip_blank_lines=False, skipinitialspace=True,
-            low_memory=False, dtype={places["trajectory"]: "string"} if "trajectory" in places else None,
-            keep_default_na=False, na_values=[""],
-        )  # fmt: skip
+            io.StringIO(body),
+            sep=r"\s+" if delimiter == " " else delimiter,
+            header=None,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+            dtype={places["trajectory"]: "string"} if "trajectory" in places else None,
+            keep_default_na=False,
+            na_values=[""],
+        )
     except pd.errors.ParserError as error:
         row = re.search(r"(line|row) (\d+)", str(error))
         line = int(row[2]) + number - (row[1] == "line") if row else number
