@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sosroa.certificate.certificate import Certificate, with_notes
@@ -72,7 +73,9 @@ def run(
             'data: this problem fits no V1; set [v1] method to "optimized" or "bernstein"'
         )
     # With few states the matrices are small, and a second thread costs more than it gives.
-    with precision(), threadpool_limits(1 if len(request.system.states) <= 2 else None):
+    threads = threadpool_limits(1 if len(request.system.states) <= 2 else None)
+    # The search meets overflow and undefined values as a matter of course, and passes them over.
+    with precision(), threads, np.errstate(all="ignore"):
         try:
             with clock.unlimited():
                 scene = set_scene(request, settings, clock)

@@ -44,7 +44,7 @@ def from_function(
         raise InputError(
             f"the function cannot be traced ({type(error).__name__}: "
             f"{plain(error, 200)}); take the "
-            "arguments (t, x), and use only arithmetic and numpy's elementary functions"
+            "arguments (t, x), and apply only arithmetic, @ and elementary functions to x"
         ) from error
     if len(rates) != len(names):
         raise InputError(

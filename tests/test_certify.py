@@ -4,12 +4,22 @@ import numpy as np
 import pytest
 import soundness
 import sympy
-from support import ALONE, AREA, ELLIPSE, PROBLEMS, VAN_DER_POL, assert_converges, van_der_pol
+from support import (
+    ALONE,
+    AREA,
+    ELLIPSE,
+    PROBLEMS,
+    VAN_DER_POL,
+    assert_converges,
+    points_in,
+    van_der_pol,
+)
 
 import sosroa
 from sosroa import stages
 from sosroa.candidates.optimized import Optimizer
 from sosroa.certificate.certificate import contents
+from sosroa.provers.sos import TooLarge
 
 SMIB = sosroa.load_problem(PROBLEMS / "smib.toml").system
 SMIB_BOX = {"x1": ["-0.75*pi", "pi"], "x2": [-30, 30]}
@@ -209,3 +219,46 @@ def test_the_stages_alone():
         assert candidate([[0, 0]]) < candidate([[1.5, 0]])
         assert candidate.rate([[1.5, 0]]) < 0
         assert stages.join(candidate).volume() > 0.55 * AREA
+
+
+def test_too_many_states_for_any_prover_still_get_a_small_region(monkeypatch):
+    def too_large(*_):
+        raise TooLarge("the program is too large")
+
+    monkeypatch.setattr("sosroa.search.v2.prove_local", too_large)
+    certificate = sosroa.certify(van_der_pol(v1=ALONE))
+    assert "linearisation rules" in certificate.summary()
+    assert certificate.contains([0.05, 0.05])
+
+
+def test_a_region_that_is_a_speck_in_its_box():
+    problem = sosroa.Problem(VAN_DER_POL, domain={"x1": [-1e6, 1e6], "x2": [-1e6, 1e6]}, v1=ALONE)
+    assert sosroa.certify(problem).volume() > 6
+
+
+def test_a_tiny_exponential_beside_a_huge_factor():
+    system = sosroa.System({"T": "300 - T + 1e12*exp(-8750/T)"})
+    problem = sosroa.Problem(system, equilibrium={"T": 300}, domain={"T": [290, 310]}, v1=ALONE)
+    assert sosroa.certify(problem).volume() > 19
+
+
+def test_a_logarithmic_v2_near_its_singularity():
+    problem = sosroa.Problem(
+        sosroa.System({"x": "x*(2 - x - y)", "y": "y*(x - 1)"}),
+        equilibrium={"x": 1, "y": 1},
+        domain={"x": [0, 5], "y": [0, 5]},
+        v2={"expression": "x - log(x) + y - log(y)"},
+        v1=ALONE,
+    )
+    certificate = sosroa.certify(problem)
+    points = points_in(certificate, 3000)
+    below = (points - np.log(points)).sum(axis=1) <= certificate.levels.gamma3
+    assert (certificate.contains(points) == below).all()
+    assert below.mean() > 0.1
+
+
+def test_the_box_chosen_for_a_stiff_system_follows_the_slow_mode():
+    problem = sosroa.Problem(
+        sosroa.System({"x": "-x + x^2*y", "y": "-200*(y - x)"}), v1={"degree": 4}
+    )
+    assert sosroa.certify(problem, effort="low").contains([0.7, 0])

@@ -95,7 +95,7 @@ CUBIC = '[dynamics]\nx = "-x + x^3"\n'
         (CUBIC + "[domian]\n", 2, 'did you mean "domain"'),
         ('[dynamics]\nx = "-2x"', 2, "as in 2*x"),
         (CUBIC + "[domain]\nx = [1, -1]", 2, "reversed"),
-        (CUBIC + "[domain]\nx = [0.1, 0.5]", 2, "is not inside this interval"),
+        (CUBIC + "[domain]\nx = [0.1, 0.5]", 2, "not strictly inside this interval"),
         ('[dynamics]\nx = "1 + x^2"', 2, "no isolated equilibrium"),
         ('[dynamics]\nx = "y"\ny = "x - y"', 1, "a saddle"),
         (CUBIC + '[v2]\nexpression = "-x^2"', 1, "[v2]"),

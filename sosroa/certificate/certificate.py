@@ -158,13 +158,23 @@ class Certificate:
         centre = np.array(self._statement.equilibrium.centre, float)[:, None]
         volumes = []
         for k, member in enumerate(self._members):
-            box = member.region.box
+            box, function = member.region.box, self._theory.of(member.region.function)
+            if k == 0 and function.is_ellipsoid_inside(member.region.level, box):
+                # Exact, since in many states hardly any point of its box would fall in it.
+                volumes.append(_ellipsoid_volume(function.form, float(member.region.level)))
+                continue
             points = even(box, 2**17) + centre
             points = points[:, member.contains(points)]
             for earlier in self._members[:k]:
                 points = points[:, ~earlier.contains(points)]
             volumes.append(points.shape[1] / 2**17 * math.prod(float(b - a) for a, b in box))
         return volumes
+
+
+def _ellipsoid_volume(form: Any, level: float) -> float:
+    half, determinant = form.nrows() / 2, form.det()
+    squeeze = (math.log(int(determinant.p)) - math.log(int(determinant.q))) / 2
+    return math.exp(min(half * math.log(math.pi * level) - math.lgamma(half + 1) - squeeze, 700))
 
 
 def load_certificate(path: FilePath) -> Certificate:

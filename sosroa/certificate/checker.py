@@ -12,6 +12,7 @@ from sosroa.certificate.proofs import Proof, Split, Subdivision, SumOfSquares
 from sosroa.certificate.statement import Statement
 from sosroa.errors import CertificateRejected, plain, require
 from sosroa.exact.balls import enclose, interval, precision, rational
+from sosroa.exact.chebyshev import halves
 from sosroa.exact.equilibrium import jacobian
 from sosroa.exact.recast import Recast
 
@@ -46,13 +47,7 @@ def check_claim(recast: Recast, claim: Claim, proof: Proof) -> None:
 
 def halves_of(claim: Claim, axis: int) -> list[Claim]:
     """Claims on the two halves of the box. Neither excepts the equilibrium."""
-    low, high = claim.box[axis]
-    middle = (low + high) / 2
-    boxes = [
-        (*claim.box[:axis], ends, *claim.box[axis + 1 :])
-        for ends in ((low, middle), (middle, high))
-    ]
-    return [replace(claim, box=box, vanishing=None, form=None) for box in boxes]
+    return [replace(claim, box=box, vanishing=None, form=None) for box in halves(claim.box, axis)]
 
 
 def _check_linearisation(recast: Recast, claim: Claim) -> None:

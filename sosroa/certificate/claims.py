@@ -103,7 +103,7 @@ class Theory:
     def eta(self, ball: Ball, region: Region) -> Iterator[Claim]:
         """The ball lies in S2."""
         require(ball.eta > 0 and min(ball.weights) > 0, "eta or a weight is not positive")
-        require(_intersection(ball.box, region.box) == ball.box, "the ball leaves the box of S2")
+        require(intersection(ball.box, region.box) == ball.box, "the ball leaves the box of S2")
         yield self.inside(ball, region)
 
     def inside(self, ball: Ball, region: Region) -> Claim:
@@ -153,7 +153,7 @@ class Theory:
         self, name: str, box: Box, options: tuple[Option, ...], extra: Option, valid: Box
     ) -> Iterator[Claim]:
         """Cover `box` by its part in `valid`, where `extra` counts too, and by slabs."""
-        inner = _intersection(box, valid)
+        inner = intersection(box, valid)
         yield Claim(name, inner, (*options, extra))
         for i, state in enumerate(self.states):
             for side, ends in (
@@ -191,5 +191,5 @@ class Theory:
         return Poly.sum(y * y for y in offsets)
 
 
-def _intersection(a: Box, b: Box) -> Box:
+def intersection(a: Box, b: Box) -> Box:
     return tuple((max(p[0], q[0]), min(p[1], q[1])) for p, q in zip(a, b, strict=True))

@@ -1,6 +1,8 @@
 """Whether points lie in a region, decided so that rounding never produces a yes."""
 
+from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from flint import arb
@@ -9,15 +11,15 @@ from sosroa.certificate.claims import Theory
 from sosroa.certificate.statement import Region
 from sosroa.errors import SosroaError
 from sosroa.exact.balls import precision, rational
-from sosroa.exact.chebyshev import EPSILON, Array, Modeller, rounded, sparse, upward
+from sosroa.exact.chebyshev import EPSILON, Array, Modeller, halves, rounded, sparse, upward
 from sosroa.exact.series import Products, chebyshev_table
 
 
 class Membership:
     """Floats with an error bound decide most points; ball arithmetic decides the rest."""
 
-    def __init__(self, theory: Theory, region: Region) -> None:
-        self.recast, self.region = theory.recast, region
+    def __init__(self, theory: Theory, region: Region, depth: int = 0) -> None:
+        self.theory, self.recast, self.region, self.depth = theory, theory.recast, region, depth
         with precision():
             self.excess = theory.of(region.function).value - region.level
             ends = zip(self.recast.symbols, region.box, strict=True)
@@ -35,6 +37,17 @@ class Membership:
         additions = sum(self.matrix.shape) + self.recast.n + 2
         error += 2 * (wobble + additions * EPSILON) * np.abs(coefficients).sum()
         self.error = upward(error) if wobble < 0.5 else np.inf
+        # Near a singularity no one model is close, and balls would have to decide every point.
+        arguments = [self.recast.atoms[i].argument for i in self.recast.atoms_in([self.excess])]
+        is_vague = self.error > 1e-6 * np.abs(coefficients).sum() and depth < 16
+        self._curved = self.recast.states_in(arguments) if is_vague else []
+
+    @cached_property
+    def _halves(self) -> list["Membership"]:
+        boxes = halves(self.region.box, self._curved[self.depth % len(self._curved)])
+        return [
+            Membership(self.theory, replace(self.region, box=box), self.depth + 1) for box in boxes
+        ]
 
     def _series(self) -> tuple[Array, Array, float]:
         n, box = self.recast.n, self.region.box
@@ -55,6 +68,9 @@ class Membership:
         with np.errstate(all="ignore"):
             t = (points - self.centre) / self.radius
         near = np.flatnonzero(((np.abs(t) <= 1 + self.drift) & np.isfinite(t)).all(axis=0))
+        if self._curved and len(near) > 100:
+            inside[near] = np.logical_or(*[half.contains(points[:, near]) for half in self._halves])
+            return inside
         for chunk in self.products.chunks(len(near)):
             chosen = near[chunk]
             rows = zip(np.clip(t[:, chosen], -1, 1), self.products.sizes, strict=True)

@@ -39,7 +39,9 @@ def approximate(kind: str, centre: float, radius: float) -> Approximation:
             ellipses.append((rho, bound, half_width - radius))
     require(ellipses, f"the argument of {kind} comes too near a singularity, or is too large")
 
-    target = _ACCURACY * max(1.0, above(apply(kind, arb(centre))))
+    # Relative, since a tiny exp(-E/T) may stand beside a huge factor.
+    size = max(above(apply(kind, centre + arb(radius) * t)) for t in (-1, 0, 1))
+    target = _ACCURACY * (max(size, 1e-200) if kind == "exp" else max(size, 1.0))
     needed = min(float((4 * m / (rho - 1) / target).log() / rho.log()) for rho, m, _ in ellipses)
     degree = min(max(math.ceil(needed), 0), MOST_DEGREE)
     error = arb(min(above(4 * m / rho**degree / (rho - 1)) for rho, m, _ in ellipses))
@@ -56,7 +58,7 @@ def _modulus(kind: str, left: Number, right: Number, height: Number) -> Number:
     if kind in ("sin", "cos"):
         return height.cosh()
     if kind == "exp":
-        return right.exp() + 1
+        return right.exp() + 1e-200
     # |tanh z|^2 = (sinh^2 x + sin^2 y) / (sinh^2 x + cos^2 y), and the poles have x = 0.
     if kind == "tanh" and (left > 0.1 or right < -0.1):
         return (left if left > 0 else -right).coth()

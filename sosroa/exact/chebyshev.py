@@ -33,6 +33,12 @@ def upward(bound: Any) -> Any:
     return bound * (1 + 2.0**-24) + 1e-200
 
 
+def halves(box: Box, axis: int) -> list[Box]:
+    low, high = box[axis]
+    middle = (low + high) / 2
+    return [(*box[:axis], ends, *box[axis + 1 :]) for ends in ((low, middle), (middle, high))]
+
+
 def along(matrix: Array, tensor: Array, axis: int) -> Array:
     """Apply `matrix` to one axis of `tensor`."""
     before, after = tensor.shape[:axis], tensor.shape[axis + 1 :]

@@ -98,6 +98,11 @@ class Recast:
         inner = self.atoms_in([self.atoms[i].argument for i in found]) if found else []
         return sorted(found.union(inner))
 
+    def states_in(self, polys: Sequence[Poly]) -> list[int]:
+        """The states that `polys` depend on, directly or through atoms."""
+        arguments = [self.atoms[i].argument for i in self.atoms_in(polys)]
+        return sorted({i for poly in (*polys, *arguments) for i in poly.variables() if i < self.n})
+
     def evaluate(self, poly: Poly, offsets: Sequence[Number]) -> Number:
         """An enclosure of `poly` at the point x* + offsets."""
         values = dict(enumerate(offsets))

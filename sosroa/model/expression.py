@@ -21,6 +21,11 @@ _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE]([-+]?[0-9]+))?")
 _FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "sinh", "cosh", "tanh", "asin", "acos",
               "atan")  # fmt: skip
 _ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
+_HINTS = {
+    "t": "the system must not depend on the time",
+    "e": "write exp(x) for e^x",
+    **dict.fromkeys(("np", "numpy", "math"), "write functions without a module, as in sin(x)"),
+}
 
 
 @dataclass(frozen=True)
@@ -198,6 +203,9 @@ class _Parser:
         if function in _FUNCTIONS:
             self.fail(f'"{name}" needs brackets; write {name}(x)', start)
         remedy = suggestion(name, [*self.names, "pi"], "define it first, under [parameters]")
+        if {f"d{name}", f"{name}dot", f"{name}_dot", f"d{name}dt"} & self.names.keys():
+            remedy = "each key of [dynamics] is the name of a state, not of its rate"
+        remedy = _HINTS.get(name, remedy)
         return self.fail(f'"{plain(name)}" is unknown; {remedy}', start)
 
     def bracket(self) -> Expression:

@@ -43,5 +43,5 @@ def as_text(value: object, place: str = "expression", names: Collection[str] = (
         return repr(float(value))
     raise InputError(
         f"{place}: {plain(value, 40)} is not a finite number or an expression; "
-        'give a number, or an expression in quotes such as "-x + x^3"'
+        "give a finite number, or an expression in quotes"
     )

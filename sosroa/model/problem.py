@@ -198,7 +198,9 @@ def _table(table: Any, section: str, known: Collection[str]) -> dict[str, Any]:
     if table is None:
         return {}
     if not isinstance(table, Mapping):
-        raise InputError(f"{section}: not a table; write it as a [{section}] section")
+        raise InputError(
+            f"{section}: not a table; write a [{section}] section, or a dict in Python"
+        )
     entries = {normal_name(str(key)): value for key, value in table.items()}
     for key in entries:
         if key not in known:

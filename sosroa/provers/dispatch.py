@@ -33,8 +33,11 @@ class Prover:
             again = 100 if self.prefers_sos else 40
             return self._sos(claim, Allowance(330, again, self.solver, splits=3))
         if self.prefers_sos:
-            with contextlib.suppress(TooLarge):
+            try:
                 return self._sos(claim, Allowance(330, 100, self.solver))
+            except TooLarge:
+                if len(self.recast.states_in([o.poly for o in claim.options])) >= MANY_STATES:
+                    raise
         elif self.mode == "auto":  # only while a program is as quick as a few cells
             with contextlib.suppress(NotProved):
                 return self._sos(claim, Allowance(12, 12, self.solver, enclosures=False))

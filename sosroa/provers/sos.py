@@ -94,8 +94,8 @@ def _shapes(recast: Recast, claim: Claim, allowance: Allowance) -> Iterator[SumO
 
 def _split(recast: Recast, claim: Claim, allowance: Allowance, clock: Clock) -> Split:
     """Narrower boxes have enclosures of lower degree."""
-    atoms = [recast.atoms[i] for i in recast.atoms_in([o.poly for o in claim.options])]
-    axes = sorted({i for atom in atoms for i in atom.argument.variables() if i < recast.n})
+    indices = recast.atoms_in([option.poly for option in claim.options])
+    axes = recast.states_in([recast.atoms[index].argument for index in indices])
     axis = axes[allowance.splits % len(axes)]
     fewer = replace(allowance, splits=allowance.splits - 1)
     low, high = (prove_by_sos(recast, half, fewer, clock) for half in halves_of(claim, axis))

@@ -25,7 +25,7 @@ from sosroa.exact.series import Products, chebyshev_table
 from sosroa.model.box import ends_of, even
 
 _BATCH = 2**17  # coefficients; such a batch stays in the processor's cache
-_MOST_SPLITS = 14
+_MOST_SPLITS = 12
 
 
 @dataclass
@@ -78,14 +78,8 @@ def prove_by_subdivision(
                 return _Tree(claim, models, tolerance, slide).grow(clock, work)
             except _Blurred:
                 continue
-    axes = sorted(
-        {
-            i
-            for index in indices
-            for i in recast.atoms[index].argument.variables()
-            if i < recast.n and claim.box[i][0] < claim.box[i][1]
-        }
-    )
+    curved = recast.states_in([recast.atoms[index].argument for index in indices])
+    axes = [i for i in curved if claim.box[i][0] < claim.box[i][1]]
     if not axes or splits >= _MOST_SPLITS:
         raise NotProved(f"the functions in {claim.name} cannot be enclosed closely enough")
     axis = axes[splits % len(axes)]
@@ -135,7 +129,7 @@ class _Tree:
             cells += count
             spent += count * math.prod(self.shape) + 20_000
             spent += sum(option.coefficients.size for option in batch.options)
-            clock.tick(f"{self.claim.name}: {cells:,} cells, {covered:.1%} of the box closed")
+            clock.tick(f"{self.claim.name}: {covered:.1%} of the box closed, cell {cells:,}")
             if spent > work or cells > limits.CELLS // 4 or batch.depth >= limits.DEPTH:
                 raise NotProved(f"{self.claim.name} needs too many cells")
             if self.slide and spent > work * (0.3 + 0.1 * eased):  # buy speed with a little volume

@@ -34,7 +34,8 @@ def as_offsets(flow: Flow, given: Intervals, relative: bool, section: str) -> In
         if not low < 0 < high:
             raise InputError(
                 f"[{section}] {flow.system.states[i]}: the equilibrium, at {centre:.8g}, is not "
-                "inside this interval; widen it, or give a guess under [equilibrium]"
+                "strictly inside this interval; give a guess under [equilibrium] for another one, "
+                "or widen the interval"
             )
         if not 1e-60 < min(-low, high) <= max(-low, high) < 1e60:
             raise InputError(
@@ -112,7 +113,7 @@ def clear_of(
                 cut[i] = (box[i][0], end) if point[i] > 0 else (-end, box[i][1])
             box = tuple(cut)
         if box != original:
-            kind = "argument of a root or logarithm" if guard.positive else "denominator"
+            kind = "root's or logarithm's argument" if guard.positive else "denominator"
             notes.append(f"The box was cut back to where the {kind} {plain(guard.value)} is not 0.")
     return box, notes
 

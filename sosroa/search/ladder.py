@@ -176,13 +176,17 @@ def _limits(scene: Scene, optimizer: Optimizer, draft: Draft) -> Iterator[str]:
     assert outer is not None
     degree, share = optimizer.fit.basis.degree, optimizer.share(float(outer.level))
     yield (
-        f"gamma2 is limited by the degree of V1, an optimized fit of degree {degree}: "
-        f"its set holds "
-        f"an estimated {share:.1%} of the points that converge without leaving the box."
+        f"V1 is an optimized fit of degree {degree}. Its set holds an estimated {share:.1%} of the "
+        "points that converge without leaving the box"
+        + (
+            ", so gamma2 is limited by V1's degree."
+            if share < 0.99
+            else ": the box, or the true region itself, is the limit."
+        )
     )
     points = on_faces(outer.box, 4000, np.random.default_rng(0))
     points = points[:, optimizer.evaluate(points)[0] <= outer.level]
     low, high = ends_of(outer.box)
     if touched := np.flatnonzero(((points <= low) | (points >= high)).any(axis=1)).tolist():
         names = ", ".join(flow.system.states[i] for i in touched)
-        yield f"The region is also limited by the box, whose faces it reaches in {names}."
+        yield f"The region reaches the box in {names}; a wider [domain] may give more."

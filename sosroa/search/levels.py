@@ -145,8 +145,10 @@ def suspects_at(
     return np.column_stack([ends[:, np.argsort(-scores)[:3]], obstacle.point])
 
 
-def limit_note(flow: Flow, name: str, obstacle: Obstacle, box: Box, is_stated: bool) -> str:
-    """What keeps a level from being higher, for the summary."""
+def limit_note(
+    flow: Flow, name: str, obstacle: Obstacle, box: Box, whole: Box, is_stated: bool
+) -> str:
+    """What keeps a level from being higher, for the summary. `box` was cut from `whole`."""
     function = "V2" if name == "gamma3" else "V1"
     if is_stated:
         return f"{name} is as stated; sampling suggests that up to {obstacle.level:.6g} would hold."
@@ -156,7 +158,10 @@ def limit_note(flow: Flow, name: str, obstacle: Obstacle, box: Box, is_stated: b
     near_face = np.maximum(obstacle.point / low[:, 0], obstacle.point / high[:, 0])
     place = flow.named(obstacle.point)
     if near_face.max() > 0.999:
-        state = flow.system.states[near_face.argmax()]
+        i = int(near_face.argmax())
+        state, side = flow.system.states[i], int(obstacle.point[i] > 0)
+        if box[i][side] != whole[i][side]:
+            return f"{name} is limited by the saddle or pass at {state} = {place[state]:.6g}."
         return f"{name} is limited by the box: its set meets the face {state} = {place[state]:.6g}."
     return f"{name} is limited by {function}, which stops decreasing near {describe(place, 4)}."
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from sosroa.candidates.energy import damped_states, strict_variant
 from sosroa.candidates.quadratic import Ellipsoid
-from sosroa.certificate.claims import Claim
+from sosroa.certificate.claims import Claim, intersection
 from sosroa.certificate.statement import Formula, Function, LaSalle, Local, Region, Statement
 from sosroa.errors import NotProved, Refuted
 from sosroa.exact.chebyshev import Box
@@ -100,14 +100,17 @@ def _prove_local(scene: Scene, function: Function, box: Box) -> Draft:
         except NotProved as error:
             failure = error
             continue
-        ball, ball_proofs = prove_ball(scene, Region(function, box, value))
-        request = scene.request
-        statement = Statement(
-            request.name, request.system, scene.equilibrium, scene.domain, local(value, core), ball
-        )
-        note = limit_note(flow, "gamma3", obstacle, box, given is not None)
-        return Draft(statement, core_proofs | proofs | ball_proofs, (*scene.notes, note))
+        note = limit_note(flow, "gamma3", obstacle, box, scene.local_box, given is not None)
+        return with_ball(scene, local(value, core), core_proofs | proofs, note)
     raise failure
+
+
+def with_ball(scene: Scene, local: Local, proofs: Proofs, note: str) -> Draft:
+    """The draft of V2 alone, from a proved S2."""
+    ball, ball_proofs = prove_ball(scene, local.region)
+    name, system = scene.request.name, scene.request.system
+    statement = Statement(name, system, scene.equilibrium, scene.domain, local, ball)
+    return Draft(statement, proofs | ball_proofs, (*scene.notes, note))
 
 
 def _routes(
@@ -126,7 +129,7 @@ def _routes(
     with contextlib.suppress(NotProved):
         yield *prove_core(scene, rough), gaps
         return
-    if not lasalle:
+    if not lasalle and not scene.prover.prefers_sos:
         yield None, {}, gaps
 
 
@@ -175,7 +178,7 @@ def _ellipsoid_box(scene: Scene, function: Function, level: float | Fraction, bo
     request = scene.request
     if "gamma3" in request.levels and not (request.domain or request.v2.domain or scene.notes):
         return tight  # the box is our own choice, and must not cut the user's set
-    return tuple((max(a, c), min(b, d)) for (a, b), (c, d) in zip(box, tight, strict=True))
+    return intersection(box, tight)
 
 
 def _rise(scene: Scene, function: Function, box: Box, floor: float) -> float:

@@ -47,7 +47,7 @@ def prove_outer(
         gamma2, proofs = highest(scene.prover, level, gaps, slide)
     outer = Region(function, box, gamma2)
     gamma1, inner_proofs = prove_gamma1(scene, outer, evaluate, base.statement.ball)
-    note = limit_note(flow, "gamma2", obstacle, box, "gamma2" in scene.request.levels)
+    note = limit_note(flow, "gamma2", obstacle, box, box, "gamma2" in scene.request.levels)
     statement = replace(base.statement, outer=outer, gamma1=gamma1)
     return Draft(statement, base.proofs | proofs | inner_proofs, (*base.notes, note))
 

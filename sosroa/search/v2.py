@@ -2,20 +2,23 @@
 
 import contextlib
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
 from sosroa.candidates.energy import energy
 from sosroa.candidates.expanding import Expansion
 from sosroa.candidates.quadratic import best_ellipsoid, quadratic
-from sosroa.certificate.statement import Formula, Function
+from sosroa.certificate.claims import intersection
+from sosroa.certificate.statement import Formula, Function, Local, Region
 from sosroa.clock import OutOfTime
 from sosroa.errors import NotProved, Refuted
 from sosroa.model.numeric import Array
 from sosroa.numeric.basis import recast_axes
-from sosroa.numeric.evaluation import evaluator
+from sosroa.numeric.evaluation import Sublevel, evaluator
+from sosroa.search.core import prove_core
 from sosroa.search.islands import cut_islands
-from sosroa.search.local import Draft, prove_local
+from sosroa.search.local import Draft, prove_local, with_ball
 from sosroa.search.scene import Scene, no_quadratic
 
 
@@ -39,8 +42,26 @@ def draft_with_v2(scene: Scene) -> Draft:
     # A stated level needs a form that the user can predict: that of A^T P + P A = -I.
     is_stated = "gamma3" in scene.request.levels and flow.is_hurwitz
     form = flow.cost_form(np.ones(flow.n)) if is_stated else ellipsoid.form
-    axes = recast_axes(flow, box) if scene.prover.prefers_sos and not is_stated else None
-    return prove_local(scene, quadratic(form, flow.system.states, axes), box)
+    function = quadratic(form, flow.system.states)
+    # The falsifier could overlook a set that is a mere speck in the user's box.
+    tight = box if is_stated else intersection(box, ellipsoid.box(4))
+    attempts = [(function, tight)]
+    if scene.prover.prefers_sos and flow.periods and not is_stated:
+        attempts.insert(0, (quadratic(form, flow.system.states, recast_axes(flow, box)), box))
+    for attempt in attempts:
+        try:
+            return prove_local(scene, *attempt)
+        except NotProved as error:
+            if scene.request.levels.keys() & {"gamma3", "eta"} or not flow.is_hurwitz:
+                raise
+            cause = str(error)
+    with scene.clock.unlimited():
+        core, proofs = prove_core(
+            scene, Sublevel(flow, Region(function, tight, Fraction(ellipsoid.level)))
+        )
+        proofs = {name.replace("core", "gamma3"): proof for name, proof in proofs.items()}
+        note = f"gamma3 is limited to where the linearisation rules, as {cause}."
+        return with_ball(scene, Local(core), proofs, note)
 
 
 def _expanded(scene: Scene, form: Array) -> Function:

@@ -61,17 +61,19 @@ class Flow:
             if not any(poly.degree(i) for poly in raw)
         }
 
-    def cost_form(self, weights: Array) -> Array:
+    def cost_form(self, weights: Array, cost: Array | None = None) -> Array:
         """P with y^T P y = the integral of |y(t) / weights|^2 along the linearised flow.
 
-        A linearisation that does not decay is shifted until it does.
+        `cost` is a matrix for that norm. A linearisation that does not decay is shifted.
         """
         scaled = self.jacobian * weights / weights[:, None]
         if not self.is_hurwitz:
             scaled = scaled - self.pace * np.eye(self.n)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # an ill-conditioned form is only a poor candidate
-            form = scipy.linalg.solve_continuous_lyapunov(scaled.T, -np.eye(self.n))
+            form = scipy.linalg.solve_continuous_lyapunov(
+                scaled.T, -np.eye(self.n) if cost is None else -cost
+            )
         return (form + form.T) / 2 / np.outer(weights, weights)
 
     def named(self, offset: Array) -> dict[str, float]:
