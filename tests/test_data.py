@@ -136,9 +136,11 @@ def test_interleaved_records_keep_their_names_apart(tmp_path):
         (CLEAN + "0,1,1\n", "line 5: the time does not increase"),
         (CLEAN.replace("1.25,0.125", "1,25,0,125"), "line 3: more cells"),
         (CLEAN.replace("1.25,0.125", '"1,250",0.125'), "line 3.*thousands"),
+        ("time\tx1\tx2\n0.5\t1,250\t1\n", "line 2.*thousands"),
         ("time,x1,x1,x2\n", "two columns"),
         ("time,x1,x2\n01/02/2024 23:59:59,1,1\n02/02/2024 00:00:00,1,1\n", "day or the month"),
         ("time,x1,x2\n", "no record"),
+        ("time,x1,x2\n45352.5,1,1\n45352.50001,1,1\n", "day numbers"),
         ("", "no column"),
     ],
 )

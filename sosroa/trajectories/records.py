@@ -23,7 +23,7 @@ _STATE_UNITS = {
     "hz": math.tau,
     "rpm": math.tau / 60,
 }
-_TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}
+_TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,8 @@ def records_of(data: Any, states: tuple[str, ...], layout: DataLayout) -> list[R
             records.append(_from_arrays(item, f"data[{number}]", len(states)))
     if not any(len(record.time) >= 3 for record in records):
         raise InputError("data: no record has three complete samples; give longer records")
-    return [record for record in records if len(record.time)]
+    # One sample, such as a row of totals, shows no motion.
+    return [record for record in records if len(record.time) > 1]
 
 
 def _is_vector(value: Any) -> bool:
@@ -91,10 +92,19 @@ def _read(path: FilePath, states: tuple[str, ...], layout: DataLayout) -> Iterat
         ]
     )
     where, lines = columns["time"].path, columns["time"].cells.index.to_numpy()
+    known = time[np.isfinite(time)]
+    is_serial = (
+        known.size > 1 and 2e4 < known[0] < 8e4 and 0 < np.median(np.abs(np.diff(known))) < 1e-4
+    )
+    if is_serial and not is_stamped and "time" not in layout.units:
+        raise InputError(
+            f"{where}, line {lines[0]}: the times may be a spreadsheet's day numbers; "
+            'say time = "d" or "s" under [data.units]'
+        )
     if "trajectory" not in columns:
         yield _cleaned(where, time, values, lines, f"{where}, line")
         return
-    names = columns["trajectory"].cells.str.strip().replace("", None)
+    names = columns["trajectory"].cells.str.replace("\u00a0", " ").str.strip().replace("", None)
     if (unnamed := names.isna() & np.isfinite(time)).any():
         raise InputError(
             f"{where}, line {unnamed.idxmax()}: the trajectory's name is empty; fill it in"

@@ -28,7 +28,7 @@ class Column:
     path: str
     name: str
     cells: pd.Series
-    delimiter: str
+    commas_may_group: bool  # the file's other marks suggest that 1,234 is over a thousand
 
     def fail(self, where: pd.Series, cause: str) -> NoReturn:
         line = where.idxmax()
@@ -50,7 +50,7 @@ class Column:
         commas, points = (text.str.contains(mark, regex=False).fillna(False) for mark in ",.")
         if commas.any():
             grouped = text.str.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}").fillna(False)
-            if points.any() or (self.delimiter == "," and (grouped == commas).all()):
+            if points.any() or (self.commas_may_group and (grouped == commas).all()):
                 self.fail(
                     commas,
                     "may hold a decimal comma or a thousands separator; "
@@ -125,11 +125,14 @@ def read_columns(
     width = len(header)
     # The empty first row fixes the width, with one column to spare for a trailing delimiter.
     body = '""' + f'{delimiter}""' * width + "\n" + "".join(text.split("\n", number)[number:])
+    head = body[:100_000]
+    may_group = delimiter == "," or bool(re.search(r"(?<![\w.:])\d+\.\d+(?![\d.])", head))
     try:
         frame = pd.read_csv(
             io.StringIO(body),
             sep=r"\s+" if delimiter == " " else delimiter,
             header=None,
+            decimal="," if not may_group and re.search(r"\d,\d", head) else ".",
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
@@ -145,7 +148,7 @@ def read_columns(
     if frame[width].notna().any():
         raise _ragged(where, frame[width].first_valid_index())
     frame = frame.dropna(how="all")
-    return {key: Column(where, header[i], frame[i], delimiter) for key, i in places.items()}
+    return {key: Column(where, header[i], frame[i], may_group) for key, i in places.items()}
 
 
 def _ragged(where: str, line: int) -> InputError:
