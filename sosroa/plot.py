@@ -200,7 +200,9 @@ class Picture:
             )
         )
         if outer and not self.project:
-            rate = self.sets[-1].evaluate(points)[1]
+            value, rate = self.sets[-1].evaluate(points)
+            # Where V1 is flat to rounding error, the sign of its rate is noise.
+            rate[np.abs(rate) < 1e-11 * self.flow.speed * np.abs(value)] = np.nan
             rate = np.where(np.isfinite(self.sets[-1].height(points)), rate, np.nan)
             scale = np.nanmax(np.abs(rate), initial=0) or 1
             handles.append(

@@ -8,13 +8,15 @@ import numpy as np
 
 from sosroa.candidates.energy import energy
 from sosroa.candidates.expanding import Expansion
-from sosroa.candidates.quadratic import best_ellipsoid, quadratic
+from sosroa.candidates.quadratic import Ellipsoid, best_ellipsoid, quadratic
 from sosroa.certificate.claims import intersection
 from sosroa.certificate.statement import Formula, Function, Local, Region
 from sosroa.clock import OutOfTime
 from sosroa.errors import NotProved, Refuted
+from sosroa.exact.chebyshev import Box
+from sosroa.model.box import box_of
 from sosroa.model.numeric import Array
-from sosroa.numeric.basis import recast_axes
+from sosroa.numeric.basis import Angle, recast_axes
 from sosroa.numeric.evaluation import Sublevel, evaluator
 from sosroa.search.core import prove_core
 from sosroa.search.islands import cut_islands
@@ -47,7 +49,7 @@ def draft_with_v2(scene: Scene) -> Draft:
     tight = box if is_stated else intersection(box, ellipsoid.box(4))
     attempts = [(function, tight)]
     if scene.prover.prefers_sos and flow.periods and not is_stated:
-        attempts.insert(0, (quadratic(form, flow.system.states, recast_axes(flow, box)), box))
+        attempts.insert(0, _in_sines(scene, ellipsoid))
     for attempt in attempts:
         try:
             return prove_local(scene, *attempt)
@@ -62,6 +64,18 @@ def draft_with_v2(scene: Scene) -> Draft:
         proofs = {name.replace("core", "gamma3"): proof for name, proof in proofs.items()}
         note = f"gamma3 is limited to where the linearisation rules, as {cause}."
         return with_ball(scene, Local(core), proofs, note)
+
+
+def _in_sines(scene: Scene, ellipsoid: Ellipsoid) -> tuple[Function, Box]:
+    """The quadratic with each angle replaced by a sine, so that V2' is a polynomial in those."""
+    flow, box = scene.flow, scene.local_box
+    axes = recast_axes(flow, box)
+    if flow.n > 4:  # whole angles halve the degree, but serve only within a quarter of a turn
+        axes = [Angle(2 * axis.base) if isinstance(axis, Angle) else axis for axis in axes]
+        quarter = [1.5 / float(a.base) if isinstance(a, Angle) else np.inf for a in axes]
+        reach = np.minimum(1.5 * ellipsoid.reach, quarter)
+        box = intersection(box, box_of(-reach, reach))
+    return quadratic(ellipsoid.form, flow.system.states, axes), box
 
 
 def _expanded(scene: Scene, form: Array) -> Function:
