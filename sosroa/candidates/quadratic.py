@@ -59,9 +59,12 @@ def best_ellipsoid(flow: Flow, box: Box | None, rng: np.random.Generator) -> Ell
 def _forms(flow: Flow, box: Box | None, rng: np.random.Generator) -> Iterator[Array]:
     if box is None and flow.is_hurwitz and flow.speed > 30 * np.abs(flow.eigenvalues).min():
         # The largest set of a stiff system is a sliver along the fast modes, and a box about it is
-        # of no use. A cost of |A|, not 1, weighs the modes alike.
-        _, sizes, axes = np.linalg.svd(flow.jacobian * flow.units / flow.units[:, None])
-        yield flow.cost_form(flow.units, axes.T * sizes @ axes)
+        # of no use. In the slowest mode's units, a cost of |A|, not 1, weighs the modes alike.
+        roots, modes = np.linalg.eig(flow.jacobian)
+        slow = np.abs(modes[:, np.abs(roots).argmin()]) / flow.units
+        units = flow.units * np.where(slow > 1e-6 * slow.max(), slow, slow.max())
+        _, sizes, axes = np.linalg.svd(flow.jacobian * units / units[:, None])
+        yield flow.cost_form(units, axes.T * sizes @ axes)
         return
     scalings = [np.ones(flow.n), flow.units, *([half_widths(box)] if box else [])]
     if not flow.is_hurwitz:  # terms of low order must cancel exactly, which diagonal forms allow

@@ -66,7 +66,7 @@ def choose_domain(
         sides[:, i] = limit[:, i] = float(-low), float(high)
     free = np.array([i not in given for i in range(n)])
     home = Ellipsoid(seed.form, seed.level / 2).contains
-    best = sides
+    best, seen = sides, 0
     for growth in range(14):
         box = box_of(-sides[0], sides[1])
         points = even(box, 600 * n, rng)
@@ -82,6 +82,14 @@ def choose_domain(
         best = trimmed
         crowded = free & (extent > 0.9 * sides) & (sides < limit)
         if not crowded.any() or (growth >= 4 and fill > 0.7):  # the latter: no end is in sight
+            break
+        # Once points truly diverge, the boundary is in view; an endless region gets a few more
+        # steps.
+        far = -10 * sides[0, :, None], 10 * sides[1, :, None]
+        left = points[:, ~fates.arrived][:, :200]
+        lost = follow(flow, left, home, far, half_widths(box), None, 1e-4, clock, True).lost
+        seen += bool(lost.size and lost.mean() * (1 - fates.arrived.mean()) > 0.03)
+        if seen > 3:
             break
         sides = np.where(crowded, np.minimum(1.4 * sides, limit), sides)
     chosen = box_of(-best[0], best[1])
