@@ -116,7 +116,7 @@ def _arguments(name: str, clock: Clock, threshold: float | None) -> dict[str, An
 
         return {"solver": SchurSolver(clock, threshold)}
     options = {
-        "SCS": {"eps": 1e-9, "max_iters": 20_000, "time_limit_secs": seconds},
+        "SCS": {"eps": 1e-9, "max_iters": 6000, "time_limit_secs": seconds},
         "CLARABEL": {"time_limit": seconds},
     }
     return {"solver": name, **options.get(name, {})}

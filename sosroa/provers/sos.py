@@ -122,16 +122,20 @@ def _solutions(
     equation = sdp.identity([*terms, (Map.columns([margin]), shortfall)], constant)
     # The trace keeps the multipliers bounded, and so their rounding errors small.
     objective = cvxpy.sum(shortfall) + 1e-10 * sum(cvxpy.trace(gram) for gram in grams)
-    if not sdp.minimise(objective, [equation], solvers, clock, 1) or shortfall.value[0] >= 1:
-        return
-    squares = (
-        _square(algebra, b, g.value * scale / b.scale) for b, g in zip(blocks, grams, strict=True)
-    )
-    proof = replace(shape, squares=tuple(square for square in squares if square))
-    if putinar.vanishing:
-        t = Fraction(scale * (1 - shortfall.value[0]))
-        proof = replace(proof, margin=t, anchors=algebra.monomials(anchors))
-    yield proof
+    constraints = [equation]
+    for _ in range(2 if solvers[0] == "SCS" else 1):
+        if not sdp.minimise(objective, constraints, solvers, clock, 1) or shortfall.value[0] >= 1:
+            return
+        pairs = zip(blocks, grams, strict=True)
+        squares = (
+            _square(algebra, block, gram.value * scale / block.scale) for block, gram in pairs
+        )
+        proof, t = replace(shape, squares=tuple(filter(None, squares))), 1 - shortfall.value[0]
+        if putinar.vanishing:
+            proof = replace(proof, margin=Fraction(scale * t), anchors=algebra.monomials(anchors))
+        yield proof
+        # A first-order method nears the optimum slowly, but soon finds a point with room around it.
+        objective, constraints = 0, [equation, shortfall == 1 - t / 3]
 
 
 def _square(algebra: Algebra, block: Block, gram: Array) -> Square | None:

@@ -58,7 +58,8 @@ def axes_for(scene: Scene) -> list[Axis]:
 def gaps_for(scene: Scene) -> tuple[float, ...]:
     """How far below the falsifier's level to try: a proof costs more the less room it has."""
     if scene.prover.prefers_sos:
-        return (0.002, 0.01, 0.03, 0.1, 0.3, 0.6)[scene.flow.n > 2 :]
+        is_rough = scene.settings.solver == "SCS"  # its answers have only a few digits
+        return (0.002, 0.01, 0.03, 0.1, 0.3, 0.6)[2 if is_rough else scene.flow.n > 2 :]
     return (0.001, 0.004, 0.015, 0.04, 0.1, 0.3)[min(max(scene.flow.n - 2, 0), 3) :]
 
 
@@ -127,7 +128,8 @@ def climb_ladder(scene: Scene, base: Draft, ground: Ground) -> Generator[Draft, 
                     else replace(last, notes=(*lean.notes, *_limits(scene, optimizer, last)))
                 )
                 break
-        enough = settings.by_effort(0.97, 0.985 if by_sos else 0.992, 0.9995)
+        usual = 0.96 if by_sos and settings.solver == "SCS" else 0.985 if by_sos else 0.992
+        enough = settings.by_effort(min(0.97, usual), usual, 0.9995)
         if last and not (is_stated or scene.request.v1.degree) and best > enough:
             break
     return best
