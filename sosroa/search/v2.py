@@ -27,6 +27,7 @@ from sosroa.search.scene import Scene, no_quadratic
 def draft_with_v2(scene: Scene) -> Draft:
     """The time limit cuts the search for V2 short, but not its proof: nothing comes before it."""
     flow, choice, box = scene.flow, scene.request.v2, scene.local_box
+    function: Function
     if choice.method in ("expression", "energy"):
         function = Formula(choice.expression) if choice.expression else energy(flow)
         return prove_local(scene, function, cut_islands(evaluator(flow, function), box, scene.rng))
@@ -47,7 +48,7 @@ def draft_with_v2(scene: Scene) -> Draft:
     function = quadratic(form, flow.system.states)
     # The falsifier could overlook a set that is a mere speck in the user's box.
     tight = box if is_stated else intersection(box, ellipsoid.box(4))
-    attempts = [(function, tight)]
+    attempts: list[tuple[Function, Box]] = [(function, tight)]
     if scene.prover.prefers_sos and flow.periods and not is_stated:
         attempts.insert(0, _in_sines(scene, ellipsoid))
     for attempt in attempts:
