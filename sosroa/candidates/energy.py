@@ -141,11 +141,10 @@ def _lossy(q: sympy.Symbol) -> InputError:
 def damped_states(flow: Flow, function: Formula) -> list[int]:
     """If V' is zero away from the equilibrium, so that LaSalle is needed: the states in V'."""
     loss = flow.theory.of(function).dissipation
-    inner = [flow.recast.atoms[i].argument for i in flow.recast.atoms_in([loss])]
     # A state counts if the loss is non-zero when it alone moves.
     alone = np.diag(1e-3 * flow.units / flow.units.max())
     rates = np.abs(evaluator(flow, function)(alone)[1]) / flow.units**2
-    present = {i for poly in (loss, *inner) for i in poly.variables()}
+    present = flow.recast.states_in([loss])
     damped = [i for i in range(flow.n) if i in present and rates[i] > 1e-9 * rates.max()]
     return damped if len(damped) < flow.n else []
 

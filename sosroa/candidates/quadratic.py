@@ -71,7 +71,7 @@ def _forms(flow: Flow, box: Box | None, rng: np.random.Generator) -> Iterator[Ar
         yield from (np.diag(weights**-2.0) for weights in scalings)
     yield from map(flow.cost_form, scalings)
     if flow.is_hurwitz:
-        yield flow.cost_form(np.abs(np.diag(flow.cost_form(flow.units))) ** -0.5)
+        yield flow.rescaled_form()
     else:
         yield from map(np.diag, rng.choice([1, 2, 3, 4, 6, 8, 12], (60, flow.n)).astype(float))
 

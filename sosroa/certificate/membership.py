@@ -38,9 +38,8 @@ class Membership:
         error += 2 * (wobble + additions * EPSILON) * np.abs(coefficients).sum()
         self.error = upward(error) if wobble < 0.5 else np.inf
         # Near a singularity no one model is close, and balls would have to decide every point.
-        arguments = [self.recast.atoms[i].argument for i in self.recast.atoms_in([self.excess])]
         is_vague = self.error > 1e-6 * np.abs(coefficients).sum() and depth < 16
-        self._curved = self.recast.states_in(arguments) if is_vague else []
+        self._curved = self.recast.curved_states([self.excess]) if is_vague else []
 
     @cached_property
     def _halves(self) -> list["Membership"]:

@@ -103,6 +103,10 @@ class Recast:
         arguments = [self.atoms[i].argument for i in self.atoms_in(polys)]
         return sorted({i for poly in (*polys, *arguments) for i in poly.variables() if i < self.n})
 
+    def curved_states(self, polys: Sequence[Poly]) -> list[int]:
+        """The states that the atoms of `polys` depend on; halving those tightens their models."""
+        return self.states_in([self.atoms[i].argument for i in self.atoms_in(polys)])
+
     def evaluate(self, poly: Poly, offsets: Sequence[Number]) -> Number:
         """An enclosure of `poly` at the point x* + offsets."""
         values = dict(enumerate(offsets))

@@ -115,9 +115,7 @@ def recast_axes(flow: Flow, box: Box) -> list[Axis]:
 def is_odd(flow: Flow, box: Box) -> bool:
     """Whether the box and the flow are symmetric about the equilibrium; then V may be even."""
     points = even(box, 64)
-    return all(low == -high for low, high in box) and bool(
-        np.allclose(flow(points), -flow(-points), rtol=1e-9, atol=0)
-    )
+    return all(low == -high for low, high in box) and flow.is_odd_at(points)
 
 
 class Basis:

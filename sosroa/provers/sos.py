@@ -94,8 +94,7 @@ def _shapes(recast: Recast, claim: Claim, allowance: Allowance) -> Iterator[SumO
 
 def _split(recast: Recast, claim: Claim, allowance: Allowance, clock: Clock) -> Split:
     """Narrower boxes have enclosures of lower degree."""
-    indices = recast.atoms_in([option.poly for option in claim.options])
-    axes = recast.states_in([recast.atoms[index].argument for index in indices])
+    axes = recast.curved_states([option.poly for option in claim.options])
     axis = axes[allowance.splits % len(axes)]
     fewer = replace(allowance, splits=allowance.splits - 1)
     low, high = (prove_by_sos(recast, half, fewer, clock) for half in halves_of(claim, axis))

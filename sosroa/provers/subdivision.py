@@ -78,7 +78,7 @@ def prove_by_subdivision(
                 return _Tree(claim, models, tolerance, slide).grow(clock, work)
             except _Blurred:
                 continue
-    curved = recast.states_in([recast.atoms[index].argument for index in indices])
+    curved = recast.curved_states([option.poly for option in claim.options])
     axes = [i for i in curved if claim.box[i][0] < claim.box[i][1]]
     if not axes or splits >= _MOST_SPLITS:
         raise NotProved(f"the functions in {claim.name} cannot be enclosed closely enough")

@@ -16,7 +16,7 @@ from sosroa.search.scene import Scene
 def prove_core(scene: Scene, around: Sublevel) -> tuple[Region, Proofs]:
     """A core well inside `around`. The other claims then leave the equilibrium out."""
     flow, prover = scene.flow, scene.prover
-    form = flow.cost_form(np.abs(np.diag(flow.cost_form(flow.units))) ** -0.5)
+    form = flow.rescaled_form()
     function = quadratic(form, flow.system.states)
     directions = scene.rng.standard_normal((flow.n, 200 * flow.n))
     directions *= Ellipsoid(form, 1).reach[:, None]

@@ -93,7 +93,7 @@ def choose_domain(
             break
         sides = np.where(crowded, np.minimum(1.4 * sides, limit), sides)
     chosen = box_of(-best[0], best[1])
-    if np.allclose(flow(points), -flow(-points), rtol=1e-9, atol=0):  # keep the symmetry
+    if flow.is_odd_at(points):  # keep the symmetry
         chosen = box_of(-best.max(axis=0), best.max(axis=0))
     return tuple(given.get(i, ends) for i, ends in enumerate(chosen))
 

@@ -76,6 +76,14 @@ class Flow:
             )
         return (form + form.T) / 2 / np.outer(weights, weights)
 
+    def rescaled_form(self) -> Array:
+        """The cost form again, in the units in which the first one has a unit diagonal."""
+        return self.cost_form(np.abs(np.diag(self.cost_form(self.units))) ** -0.5)
+
+    def is_odd_at(self, offsets: Array) -> bool:
+        """Whether f(-y) = -f(y) at these points."""
+        return bool(np.allclose(self(offsets), -self(-offsets), rtol=1e-9, atol=0))
+
     def named(self, offset: Array) -> dict[str, float]:
         """One point, in the user's names and coordinates."""
         return dict(zip(self.system.states, (offset + self.centre[:, 0]).tolist(), strict=True))
