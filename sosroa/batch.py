@@ -13,13 +13,13 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from sosroa import report
 from sosroa.certificate.certificate import Certificate
 from sosroa.errors import InputError, NotProved, outcome_of, plain
 from sosroa.files import FilePath, label
 from sosroa.model.problem import Problem, request_of
 from sosroa.model.system import System
 from sosroa.pipeline import run
+from sosroa.present import report
 from sosroa.search.settings import Settings
 
 Job = System | Problem | FilePath

@@ -8,22 +8,22 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sosroa.certificate.certificate import Certificate, with_notes
-from sosroa.certificate.writer import to_json
 from sosroa.clock import Clock, OutOfTime
 from sosroa.errors import CertificateRejected, InputError, NotProved, Refuted
-from sosroa.exact.balls import precision
 from sosroa.files import FilePath
+from sosroa.kernel.balls import precision
+from sosroa.local.gamma3 import Draft
+from sosroa.local.v2 import draft_with_v2
 from sosroa.model.numeric import Array
 from sosroa.model.problem import Problem, Request, request_of
 from sosroa.model.system import System
-from sosroa.search.data import Evidence
-from sosroa.search.local import Draft
-from sosroa.search.outer import hole_of
-from sosroa.search.scene import Scene, set_scene
+from sosroa.outer.evidence import Evidence
+from sosroa.outer.gamma2 import hole_of
+from sosroa.outer.v1 import cost_of, drafts_with_v1
+from sosroa.records.reading import records_of
 from sosroa.search.settings import Settings
-from sosroa.search.v1 import cost_of, drafts_with_v1
-from sosroa.search.v2 import draft_with_v2
-from sosroa.trajectories.records import records_of
+from sosroa.search.setup import Setup, set_up
+from sosroa.storage.writer import to_json
 
 
 def certify(
@@ -56,7 +56,7 @@ class Aim:
     """What makes one certificate better than another, and the points that the fit should favour."""
 
     score: Callable[[Certificate], Any] = Certificate.volume
-    favoured: Callable[[Scene], Array | None] = lambda scene: None
+    favoured: Callable[[Setup], Array | None] = lambda setup: None
 
 
 def run(
@@ -78,17 +78,17 @@ def run(
     with precision(), threads, np.errstate(all="ignore"):
         try:
             with clock.unlimited():
-                scene = set_scene(request, settings, clock)
-            base = draft_with_v2(scene)
+                setup = set_up(request, settings, clock)
+            base = draft_with_v2(setup)
             alone = checked(base, clock)
         except CertificateRejected as error:
             raise NotProved(f"the checker did not accept the proof: {error}") from None
         evidence = (
-            Evidence(scene, records, hole_of(scene, base), cost_of(scene)) if records else None
+            Evidence(setup, records, hole_of(setup, base), cost_of(setup)) if records else None
         )
         best, draft, notes = alone, base, []
         try:
-            for candidate in drafts_with_v1(scene, base, evidence, aim.favoured(scene)):
+            for candidate in drafts_with_v1(setup, base, evidence, aim.favoured(setup)):
                 certificate = checked(candidate, clock)
                 clock.say(f"checked: the volume is about {certificate.volume():.5g}")
                 if best is alone or aim.score(certificate) > aim.score(best):

@@ -13,28 +13,28 @@ import sympy
 from flint import fmpq
 from numpy.typing import ArrayLike
 
-from sosroa.candidates.optimized import Optimizer
 from sosroa.certificate.certificate import Certificate
-from sosroa.certificate.statement import Function
 from sosroa.clock import Clock
 from sosroa.errors import InputError
-from sosroa.exact.balls import precision
-from sosroa.exact.polynomial import Poly, exponents_of
 from sosroa.files import FilePath
+from sosroa.kernel.balls import precision
+from sosroa.kernel.polynomial import Poly, exponents_of
+from sosroa.kernel.statement import Function
+from sosroa.local.gamma3 import Draft
+from sosroa.local.v2 import draft_with_v2
 from sosroa.model.numeric import Array
 from sosroa.model.problem import Problem, request_of, with_v1
 from sosroa.model.system import System
 from sosroa.numeric.basis import Basis, is_odd
 from sosroa.numeric.evaluation import evaluator
+from sosroa.outer import degrees, v1
+from sosroa.outer.gamma2 import hole_of
+from sosroa.outer.optimized import Optimizer
 from sosroa.pipeline import checked
-from sosroa.search import ladder, v1
-from sosroa.search.local import Draft
-from sosroa.search.outer import hole_of
 from sosroa.search.positivity import prove_containment, prove_positive
-from sosroa.search.scene import Scene, flow_of, set_scene
 from sosroa.search.settings import Settings
-from sosroa.search.v2 import draft_with_v2
-from sosroa.trajectories.converse import converse, integrals
+from sosroa.search.setup import Setup, flow_of, set_up
+from sosroa.simulate.converse import converse, integrals
 
 __all__ = [
     "converse_function",
@@ -61,16 +61,16 @@ class Recasting:
 class Candidate:
     """A fitted V1. Call it on points of shape (N, n) for its values."""
 
-    def __init__(self, scene: Scene, base: Draft, function: Function) -> None:
-        self._scene, self._base, self._function = scene, base, function
-        self._evaluate = evaluator(scene.flow, function)
+    def __init__(self, setup: Setup, base: Draft, function: Function) -> None:
+        self._setup, self._base, self._function = setup, base, function
+        self._evaluate = evaluator(setup.flow, function)
 
     def __call__(self, points: ArrayLike) -> Array:
-        return self._evaluate(_offsets(self._scene, points))[0]
+        return self._evaluate(_offsets(self._setup, points))[0]
 
     def rate(self, points: ArrayLike) -> Array:
         """V1' along the flow."""
-        return self._evaluate(_offsets(self._scene, points))[1]
+        return self._evaluate(_offsets(self._setup, points))[1]
 
 
 def recast(problem: AnyProblem) -> Recasting:
@@ -107,13 +107,13 @@ def converse_function(
 ) -> Array:
     """1 - exp(-rate * integral of |x - x*|^(2 beta)) by simulation; 1 where a point diverges."""
     with precision():
-        scene, base = _start(problem, {"lambda": rate, "beta": beta}, Settings())
-        hole, depth = hole_of(scene, base), 1e-3 if scene.flow.is_hurwitz else 0.1
+        setup, base = _start(problem, {"lambda": rate, "beta": beta}, Settings())
+        hole, depth = hole_of(setup, base), 1e-3 if setup.flow.is_hurwitz else 0.1
         integral = integrals(
-            scene.flow,
-            _offsets(scene, points),
-            v1.cost_of(scene),
-            scene.domain,
+            setup.flow,
+            _offsets(setup, points),
+            v1.cost_of(setup),
+            setup.domain,
             lambda y: hole.height(y) <= depth,
             tolerance=1e-7,
         )
@@ -128,48 +128,48 @@ def fit_bernstein(
         {"lambda": rate} if rate else {}
     )
     with precision():
-        scene, base = _start(problem, table, Settings(**options))
-        return Candidate(scene, base, v1.bernstein_v1(scene, base, None)[0])
+        setup, base = _start(problem, table, Settings(**options))
+        return Candidate(setup, base, v1.bernstein_v1(setup, base, None)[0])
 
 
 def fit_optimized(problem: AnyProblem, degree: int, **options: Any) -> Candidate:
     """The optimized fit of that total degree, whose level is about 1."""
     with precision():
-        scene, base = _start(problem, {"degree": degree}, Settings(**options))
-        optimizer = Optimizer(v1.ground_of(scene, base, None))
-        for rung in ladder.degrees(scene):
-            ladder.train(
-                scene,
+        setup, base = _start(problem, {"degree": degree}, Settings(**options))
+        optimizer = Optimizer(v1.sampler_of(setup, base, None))
+        for rung in degrees.degrees(setup):
+            degrees.train(
+                setup,
                 optimizer,
-                Basis(ladder.axes_for(scene), rung, is_odd(scene.flow, scene.domain)),
+                Basis(degrees.axes_for(setup), rung, is_odd(setup.flow, setup.domain)),
             )
         function = optimizer.fit.basis.polynomial(
-            optimizer.fit.coefficients, scene.flow.system.states
+            optimizer.fit.coefficients, setup.flow.system.states
         )
-        return Candidate(scene, base, function)
+        return Candidate(setup, base, function)
 
 
 def join(candidate: Candidate) -> Certificate:
     """Prove gamma1 and gamma2 for a fitted V1, beside the V2 of the problem it was fitted for."""
-    scene = candidate._scene
+    setup = candidate._setup
     with precision():
         return checked(
-            v1.joined(scene, candidate._base, candidate._function, "V1 was fitted apart."),
-            scene.clock,
+            v1.joined(setup, candidate._base, candidate._function, "V1 was fitted apart."),
+            setup.clock,
         )
 
 
 def _start(
     problem: AnyProblem, table: Mapping[str, Any], settings: Settings
-) -> tuple[Scene, Draft]:
-    scene = set_scene(with_v1(request_of(problem), table), settings, Clock(None, settings.progress))
-    return scene, draft_with_v2(scene)
+) -> tuple[Setup, Draft]:
+    setup = set_up(with_v1(request_of(problem), table), settings, Clock(None, settings.progress))
+    return setup, draft_with_v2(setup)
 
 
-def _offsets(scene: Scene, points: ArrayLike) -> Array:
+def _offsets(setup: Setup, points: ArrayLike) -> Array:
     array = np.atleast_2d(np.asarray(points, float))
-    if array.ndim != 2 or array.shape[1] != scene.flow.n:
+    if array.ndim != 2 or array.shape[1] != setup.flow.n:
         raise InputError(
             f"points: the shape is {array.shape}; give one row per point, one column per state"
         )
-    return array.T - scene.flow.centre
+    return array.T - setup.flow.centre

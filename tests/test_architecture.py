@@ -8,17 +8,19 @@ import sosroa
 
 # A module may import only from its own layer and those before it.
 LAYERS = [
-    ("errors", "limits", "files", "clock", "__version__"),
-    ("model", "exact"),
-    ("certificate",),
-    ("trajectories",),
+    ("errors", "files", "clock", "tuning", "__version__"),
+    ("kernel", "model"),
+    ("storage", "certificate"),
+    ("simulate",),
     ("numeric",),
+    ("records",),
     ("provers",),
-    ("candidates",),
     ("search",),
-    ("pipeline", "plot", "report"),
-    ("batch", "clearing", "power", "stages", "tracing"),
-    ("commands",),
+    ("local",),
+    ("outer",),
+    ("pipeline", "present"),
+    ("batch", "clearing", "stages", "tracing"),
+    ("grid", "power"),
     ("cli", "__main__", "__init__"),
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
@@ -43,6 +45,8 @@ def test_every_export_exists_and_is_documented():
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys, sosroa.cli; sosroa.cli._parser().format_help(); print(*sys.modules)"
+    code = (
+        "import sys, sosroa.cli; sosroa.cli.arguments._parser().format_help(); print(*sys.modules)"
+    )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"numpy", "sympy", "flint"} & set(loaded)

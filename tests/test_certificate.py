@@ -116,7 +116,7 @@ def test_checking_imports_no_solver_search_or_plotting():
     ).stderr.split()
     banned = ("cvxpy", "scs", "clarabel", "qics", "numba", "scipy", "matplotlib", "pandas")
     ours = ("provers", "search", "candidates", "trajectories", "plot", "pipeline")
-    assert "sosroa.certificate.checker" in loaded
+    assert "sosroa.kernel.checker" in loaded
     assert [
         name for name in loaded if name.startswith(banned + tuple(f"sosroa.{m}" for m in ours))
     ] == []

@@ -17,8 +17,8 @@ from support import (
 
 import sosroa
 from sosroa import stages
-from sosroa.candidates.optimized import Optimizer
 from sosroa.certificate.certificate import contents
+from sosroa.outer.optimized import Optimizer
 from sosroa.provers.sos import TooLarge
 
 SMIB = sosroa.load_problem(PROBLEMS / "smib.toml").system
@@ -225,7 +225,7 @@ def test_too_many_states_for_any_prover_still_get_a_small_region(monkeypatch):
     def too_large(*_):
         raise TooLarge("the program is too large")
 
-    monkeypatch.setattr("sosroa.search.v2.prove_local", too_large)
+    monkeypatch.setattr("sosroa.local.v2.prove_local", too_large)
     certificate = sosroa.certify(van_der_pol(v1=ALONE))
     assert "linearisation rules" in certificate.summary()
     assert certificate.contains([0.05, 0.05])

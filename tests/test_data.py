@@ -10,7 +10,7 @@ from support import AREA, BOX, VAN_DER_POL, van_der_pol
 
 import sosroa
 from sosroa.model.problem import DataLayout
-from sosroa.trajectories.records import records_of
+from sosroa.records.reading import records_of
 
 CLEAN = "time,x1,x2\n0,1.5,-0.25\n0.5,1.25,0.125\n1.25,0.75,0.001\n"
 

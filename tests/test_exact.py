@@ -11,14 +11,14 @@ from flint import arb
 from numpy.polynomial import chebyshev
 
 import sosroa
-from sosroa.certificate.cells import Cells
-from sosroa.certificate.claims import Claim, Option, Theory
-from sosroa.certificate.lift import lift
-from sosroa.certificate.statement import Bernstein, Formula
-from sosroa.exact.approximation import approximate
-from sosroa.exact.balls import precision, rational
-from sosroa.exact.chebyshev import Model, Modeller
-from sosroa.exact.equilibrium import Equilibrium
+from sosroa.kernel.approximation import approximate
+from sosroa.kernel.balls import precision, rational
+from sosroa.kernel.cells import Cells
+from sosroa.kernel.chebyshev import Model, Modeller
+from sosroa.kernel.claims import Claim, Option, Theory
+from sosroa.kernel.equilibrium import Equilibrium
+from sosroa.kernel.lift import lift
+from sosroa.kernel.statement import Bernstein, Formula
 from sosroa.model.numeric import vector_field
 from sosroa.search.equilibrium import find_equilibrium
 

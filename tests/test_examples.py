@@ -9,7 +9,7 @@ import pytest
 from support import ROOT
 
 import sosroa
-from sosroa.cli import _parser
+from sosroa.cli.arguments import _parser
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -12,14 +12,14 @@ from support import ALONE, ELLIPSE, ROOT, checked, document, van_der_pol
 
 import sosroa
 from sosroa import errors
-from sosroa.certificate.checker import check_claim
-from sosroa.certificate.claims import Claim, Option, Theory
-from sosroa.certificate.proofs import Linearisation, Square, SumOfSquares
-from sosroa.exact.approximation import approximate
-from sosroa.exact.balls import precision
-from sosroa.exact.chebyshev import Model
-from sosroa.exact.equilibrium import Equilibrium
-from sosroa.exact.polynomial import Poly
+from sosroa.kernel.approximation import approximate
+from sosroa.kernel.balls import precision
+from sosroa.kernel.chebyshev import Model
+from sosroa.kernel.checker import check_claim
+from sosroa.kernel.claims import Claim, Option, Theory
+from sosroa.kernel.equilibrium import Equilibrium
+from sosroa.kernel.polynomial import Poly
+from sosroa.kernel.proofs import Linearisation, Square, SumOfSquares
 from sosroa.provers import sdp
 
 

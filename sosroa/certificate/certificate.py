@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sosroa import limits
-from sosroa.certificate.checker import check
-from sosroa.certificate.claims import Theory
-from sosroa.certificate.membership import Membership
-from sosroa.certificate.proofs import kinds_in
-from sosroa.certificate.reader import Reader, parse_json
-from sosroa.certificate.statement import Statement
-from sosroa.certificate.writer import replace_notes
 from sosroa.errors import CertificateRejected, InputError, plain
-from sosroa.exact.balls import precision
 from sosroa.files import FilePath, label, read_text, write_atomically
+from sosroa.kernel import limits
+from sosroa.kernel.balls import precision
+from sosroa.kernel.checker import check
+from sosroa.kernel.claims import Theory
+from sosroa.kernel.membership import Membership
+from sosroa.kernel.proofs import kinds_in
+from sosroa.kernel.reader import Reader, parse_json
+from sosroa.kernel.statement import Statement
 from sosroa.model.box import even
 from sosroa.model.system import System
+from sosroa.storage.writer import replace_notes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -125,7 +125,7 @@ class Certificate:
 
     def summary(self) -> str:
         """What is proved, in words."""
-        from sosroa.report import summary
+        from sosroa.present.report import summary
 
         return summary(self)
 
@@ -138,7 +138,7 @@ class Certificate:
         project: bool = False,
     ) -> "Axes":
         """Draw the plane of two `states`: a slice `through` a point, or the region's shadow."""
-        from sosroa.plot import draw
+        from sosroa.present.plot import draw
 
         return draw(self, ax, states, through, project)
 

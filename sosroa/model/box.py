@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from sosroa.exact.chebyshev import Box
+from sosroa.kernel.chebyshev import Box
 from sosroa.model.numeric import Array
 
 

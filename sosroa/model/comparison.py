@@ -1,7 +1,7 @@
 """Whether two systems are the same, however each is written."""
 
 from sosroa.errors import InputError, plain
-from sosroa.exact.recast import multiplied_out
+from sosroa.kernel.recast import multiplied_out
 from sosroa.model.system import System, field_of
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from sosroa.exact.balls import enclose, precision
+from sosroa.kernel.balls import enclose, precision
 from sosroa.model.system import System, field_of, symbols_of
 
 Array = NDArray[Any]

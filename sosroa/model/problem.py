@@ -11,11 +11,11 @@ from typing import Any
 
 from flint import arb
 
-from sosroa import limits
 from sosroa.errors import InputError, plain
-from sosroa.exact.balls import enclose, is_finite, precision
 from sosroa.files import FilePath, label, read_text
-from sosroa.model.expression import normal_name, suggestion
+from sosroa.kernel import limits
+from sosroa.kernel.balls import enclose, is_finite, precision
+from sosroa.kernel.parser import normal_name, suggestion
 from sosroa.model.printing import as_text
 from sosroa.model.system import System, parse_constant, parse_in
 

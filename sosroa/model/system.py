@@ -6,9 +6,9 @@ from typing import Any
 
 import sympy
 
-from sosroa import limits
 from sosroa.errors import InputError, plain
-from sosroa.model.expression import Expression, normal_name, parse
+from sosroa.kernel import limits
+from sosroa.kernel.parser import Expression, normal_name, parse
 from sosroa.model.printing import as_text
 
 

@@ -7,18 +7,18 @@ from fractions import Fraction
 import numpy as np
 from flint import fmpq_mat, fmpq_poly, fmpz_poly
 
-from sosroa.certificate.lift import base_angles
-from sosroa.certificate.statement import Polynomial
-from sosroa.exact.balls import rational
-from sosroa.exact.chebyshev import Box
-from sosroa.exact.polynomial import Poly, exponents_of, from_chebyshev, monomial
-from sosroa.exact.series import Products
+from sosroa.kernel.balls import rational
+from sosroa.kernel.chebyshev import Box
+from sosroa.kernel.lift import base_angles
+from sosroa.kernel.polynomial import Poly, exponents_of, from_chebyshev, monomial
+from sosroa.kernel.series import Products
+from sosroa.kernel.statement import Polynomial
 from sosroa.model.box import even, short
 from sosroa.model.numeric import Array
 from sosroa.numeric.evaluation import Evaluator, sum_evaluator
 from sosroa.numeric.tensor import Halves, Table, graded_indices
-from sosroa.trajectories.flow import Flow
-from sosroa.trajectories.simulate import Pointwise
+from sosroa.simulate.flow import Flow
+from sosroa.simulate.integrate import Pointwise
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 import scipy.special
 
-from sosroa.certificate.statement import Bernstein, Formula, Function, Polynomial, Region
-from sosroa.exact.chebyshev import Box
-from sosroa.exact.series import Products
+from sosroa.kernel.chebyshev import Box
+from sosroa.kernel.series import Products
+from sosroa.kernel.statement import Bernstein, Formula, Function, Polynomial, Region
 from sosroa.model.box import between, ends_of
 from sosroa.model.numeric import Array, vectorise
 from sosroa.model.system import parse_in
 from sosroa.numeric.tensor import Halves, Table, power_table
-from sosroa.trajectories.flow import Flow
+from sosroa.simulate.flow import Flow
 
 # Maps offsets to V and V' there.
 Evaluator = Callable[[Array], tuple[Array, Array]]

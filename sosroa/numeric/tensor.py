@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sosroa.exact.series import Products
+from sosroa.kernel.series import Products
 from sosroa.model.numeric import Array
 
 # For one variable: its functions' values (one row each), and their time derivatives.

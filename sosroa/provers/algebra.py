@@ -15,8 +15,8 @@ import numpy as np
 import scipy.sparse
 from flint import fmpq_mat
 
-from sosroa.certificate.proofs import Monomials
-from sosroa.exact.polynomial import Poly, exponents_of, from_chebyshev, monomial
+from sosroa.kernel.polynomial import Poly, exponents_of, from_chebyshev, monomial
+from sosroa.kernel.proofs import Monomials
 from sosroa.model.numeric import Array
 from sosroa.numeric.basis import from_fourier
 from sosroa.numeric.tensor import graded_indices

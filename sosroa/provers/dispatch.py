@@ -3,11 +3,11 @@
 import contextlib
 from dataclasses import dataclass
 
-from sosroa.certificate.claims import Claim
-from sosroa.certificate.proofs import Proof
 from sosroa.clock import Clock
 from sosroa.errors import NotProved
-from sosroa.exact.recast import Recast
+from sosroa.kernel.claims import Claim
+from sosroa.kernel.proofs import Proof
+from sosroa.kernel.recast import Recast
 from sosroa.provers.sos import Allowance, TooLarge, prove_by_sos
 from sosroa.provers.subdivision import Slide, prove_by_subdivision
 

@@ -14,14 +14,14 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
-from sosroa.certificate.check_sos import check_sos
-from sosroa.certificate.checker import halves_of
-from sosroa.certificate.claims import Claim
-from sosroa.certificate.lift import base_angles, lift
-from sosroa.certificate.proofs import Proof, Split, Square, SumOfSquares
 from sosroa.clock import Clock
 from sosroa.errors import CertificateRejected, NotProved, SosroaError
-from sosroa.exact.recast import Recast
+from sosroa.kernel.check_sos import check_sos
+from sosroa.kernel.checker import halves_of
+from sosroa.kernel.claims import Claim
+from sosroa.kernel.lift import base_angles, lift
+from sosroa.kernel.proofs import Proof, Split, Square, SumOfSquares
+from sosroa.kernel.recast import Recast
 from sosroa.model.numeric import Array
 from sosroa.provers import sdp
 from sosroa.provers.algebra import Algebra, Map

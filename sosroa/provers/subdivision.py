@@ -10,18 +10,18 @@ from fractions import Fraction
 
 import numpy as np
 
-from sosroa import limits
-from sosroa.certificate.cells import Cells, control_shape
-from sosroa.certificate.check_subdivision import models_of
-from sosroa.certificate.checker import halves_of
-from sosroa.certificate.claims import Claim
-from sosroa.certificate.proofs import Proof, Split, Subdivision
 from sosroa.clock import Clock
 from sosroa.errors import NotProved, SosroaError
-from sosroa.exact.approximation import approximate
-from sosroa.exact.chebyshev import Array, Model, Modeller, profile
-from sosroa.exact.recast import Recast
-from sosroa.exact.series import Products, chebyshev_table
+from sosroa.kernel import limits
+from sosroa.kernel.approximation import approximate
+from sosroa.kernel.cells import Cells, control_shape
+from sosroa.kernel.chebyshev import Array, Model, Modeller, profile
+from sosroa.kernel.check_subdivision import models_of
+from sosroa.kernel.checker import halves_of
+from sosroa.kernel.claims import Claim
+from sosroa.kernel.proofs import Proof, Split, Subdivision
+from sosroa.kernel.recast import Recast
+from sosroa.kernel.series import Products, chebyshev_table
 from sosroa.model.box import ends_of, even
 
 _BATCH = 2**17  # coefficients; such a batch stays in the processor's cache

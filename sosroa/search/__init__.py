@@ -1,1 +1,1 @@
-"""The search that turns a problem into a certificate. Not trusted."""
+"""What the searches for V2 and V1 share: settings, the equilibrium, the box, and levels."""

@@ -5,18 +5,18 @@ from fractions import Fraction
 import numpy as np
 from flint import fmpq
 
-from sosroa.candidates.quadratic import Ellipsoid
 from sosroa.clock import Clock
 from sosroa.errors import InputError, plain
-from sosroa.exact.chebyshev import Box
-from sosroa.exact.equilibrium import sign_at
+from sosroa.kernel.chebyshev import Box
+from sosroa.kernel.equilibrium import sign_at
+from sosroa.kernel.parser import Guard
 from sosroa.model.box import box_of, ends_of, even, half_widths, short
-from sosroa.model.expression import Guard
 from sosroa.model.numeric import Array, vectorise
 from sosroa.model.problem import Intervals
+from sosroa.numeric.quadratic import Ellipsoid
 from sosroa.provers.falsifier import lowest_obstacle
-from sosroa.trajectories.flow import Flow
-from sosroa.trajectories.simulate import follow
+from sosroa.simulate.flow import Flow
+from sosroa.simulate.integrate import follow
 
 
 def as_offsets(flow: Flow, given: Intervals, relative: bool, section: str) -> Intervals:

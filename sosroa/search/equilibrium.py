@@ -6,10 +6,10 @@ import numpy as np
 from flint import arb, arb_mat
 
 from sosroa.errors import CertificateRejected, InputError, NotProved
-from sosroa.exact.balls import Number, enclose, rational
-from sosroa.exact.equilibrium import Equilibrium, enclosure, jacobian
+from sosroa.kernel.balls import Number, enclose, rational
+from sosroa.kernel.equilibrium import Equilibrium, enclosure, jacobian
 from sosroa.model.system import System, field_of, symbols_of
-from sosroa.trajectories.flow import Flow
+from sosroa.simulate.flow import Flow
 
 _DIGITS = 70
 

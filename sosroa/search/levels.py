@@ -7,12 +7,12 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
-from sosroa.certificate.claims import Claim
-from sosroa.certificate.proofs import Proof, Split, Subdivision
 from sosroa.errors import NotProved, Refuted
-from sosroa.exact.balls import rational
-from sosroa.exact.chebyshev import Box
-from sosroa.exact.polynomial import Poly
+from sosroa.kernel.balls import rational
+from sosroa.kernel.chebyshev import Box
+from sosroa.kernel.claims import Claim
+from sosroa.kernel.polynomial import Poly
+from sosroa.kernel.proofs import Proof, Split, Subdivision
 from sosroa.model.box import ends_of, short
 from sosroa.model.numeric import Array
 from sosroa.provers.dispatch import Prover
@@ -20,7 +20,7 @@ from sosroa.provers.falsifier import Obstacle, Trouble, deepest_breach
 from sosroa.provers.sos import TooLarge
 from sosroa.provers.subdivision import Broken, Slide
 from sosroa.search.equilibrium import describe
-from sosroa.trajectories.flow import Flow
+from sosroa.simulate.flow import Flow
 
 Proofs = dict[str, Proof]
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from sosroa.certificate.checker import check_claim
-from sosroa.certificate.claims import Claim, Option, Theory
-from sosroa.certificate.proofs import kinds_in
-from sosroa.certificate.statement import Formula
 from sosroa.clock import Clock
 from sosroa.errors import CertificateRejected, InputError, NotProved, Refuted
-from sosroa.exact.balls import enclose, precision
-from sosroa.exact.equilibrium import Equilibrium
+from sosroa.kernel.balls import enclose, precision
+from sosroa.kernel.checker import check_claim
+from sosroa.kernel.claims import Claim, Option, Theory
+from sosroa.kernel.equilibrium import Equilibrium
+from sosroa.kernel.proofs import kinds_in
+from sosroa.kernel.statement import Formula
 from sosroa.model.box import ends_of
 from sosroa.model.numeric import vectorise
 from sosroa.model.printing import as_text
@@ -26,8 +26,8 @@ from sosroa.provers.falsifier import best_of, climb
 from sosroa.search.equilibrium import describe
 from sosroa.search.levels import breaks
 from sosroa.search.settings import Settings
-from sosroa.trajectories.flow import Flow
-from sosroa.trajectories.sampling import everywhere
+from sosroa.simulate.flow import Flow
+from sosroa.simulate.sampling import everywhere
 
 
 def prove_positive(

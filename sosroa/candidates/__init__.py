@@ -1,1 +1,0 @@
-"""Candidates for V2 and V1. Not trusted."""

@@ -1,0 +1,5 @@
+"""Clearing times of faults."""
+
+from sosroa.clearing.critical import ClearingTime, clearing_time
+
+__all__ = ["ClearingTime", "clearing_time"]

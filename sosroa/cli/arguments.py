@@ -1,0 +1,117 @@
+"""The command line's arguments and exit status. It imports nothing heavy, so --help is instant."""
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Sequence
+
+from sosroa import __version__
+from sosroa.errors import InputError, SosroaError, outcome_of, plain
+
+_EXIT = "Exit status: 0 proved; 1 not proved, refuted or rejected; 2 bad input."
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    for stream in (sys.stdout, sys.stderr):  # a Greek name must not crash an ASCII terminal
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        from sosroa.cli import commands
+
+        status: int = getattr(commands, options.command)(options)
+        sys.stdout.flush()
+        return status
+    except SosroaError as error:
+        outcome = outcome_of(error)
+        if getattr(options, "json", False):
+            print(json.dumps(outcome))
+        is_input = isinstance(error, InputError)
+        # A verdict is a result, and goes where results go.
+        stream = sys.stderr if is_input or getattr(options, "json", False) else sys.stdout
+        heading = "error" if is_input else outcome["status"].replace("_", " ")
+        print(f"{heading}: {plain(error, 2000)}", file=stream)
+        return 2 if is_input else 1
+    except KeyboardInterrupt:
+        print("not proved: interrupted before anything was proved", file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="sosroa",
+        description="Prove a region of attraction of a nonlinear ODE.",
+        epilog=_EXIT,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"sosroa {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=text, description=text, epilog=_EXIT, allow_abbrev=False
+        )
+
+    certify = command("certify", "prove a region, and write its certificate")
+    certify.add_argument(
+        "problems", nargs="+", metavar="PROBLEM", help="a problem file (TOML), or several"
+    )
+    _search_options(certify)
+    certify.add_argument(
+        "--jobs", type=int, default=1, metavar="N", help="problems to work on at once"
+    )
+
+    check = command("check", "replay a certificate's proof, and say what it proves")
+    check.add_argument("certificate", metavar="CERT.json")
+    check.add_argument("--problem", metavar="FILE", help="also check that it is about this system")
+
+    plot = command("plot", "draw a certificate's region")
+    plot.add_argument("certificate", metavar="CERT.json")
+    plot.add_argument(
+        "-o", "--output", required=True, metavar="FILE", help="a .png, .pdf or .svg file"
+    )
+    plot.add_argument(
+        "--states", nargs=2, metavar=("X", "Y"), help="the plane; by default, several"
+    )
+    plot.add_argument(
+        "--through",
+        nargs="+",
+        default=[],
+        metavar="STATE=VALUE",
+        help="where to slice the other states; by default, at the equilibrium",
+    )
+    plot.add_argument(
+        "--project", action="store_true", help="draw the region's shadow, not a slice"
+    )
+
+    example = command("example", "list the bundled problems, or print one")
+    example.add_argument("name", nargs="?", metavar="NAME")
+
+    cct = command("cct", "bound the critical clearing time of a fault from below")
+    cct.add_argument("problem", metavar="PROBLEM", help="a problem file with [fault] tables")
+    _search_options(cct)
+    return parser
+
+
+def _search_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "-o",
+        "--output",
+        metavar="CERT.json",
+        help="where to save it; a folder, for several problems",
+    )
+    add("--plot", metavar="FILE", help="also draw it, as .png, .pdf or .svg")
+    add("--json", action="store_true", help="print the result as JSON")
+    add("--prover", default="auto", choices=("auto", "sos", "subdivision"))
+    add("--solver", metavar="NAME", help="a cvxpy SDP solver, such as SCS or CLARABEL, or QICS")
+    add("--effort", default="normal", choices=("low", "normal", "high"))
+    add("--time-limit", type=float, metavar="S", help="stop after S seconds with the best so far")
+    add("--seed", type=int, default=0, metavar="N", help="the same seed gives the same result")
+    add("--data", nargs="+", action="extend", metavar="CSV", help="measured records to fit V1 to")
+    add("--fill", action="store_true", help="let simulation fill the gaps in the data")
+    add("--quiet", action="store_true", help="show no progress")

@@ -1,1 +1,0 @@
-"""Exact and rigorously bounded arithmetic. Trusted."""

@@ -1,0 +1,1 @@
+"""From a power grid's data to its classical model."""

@@ -1,0 +1,67 @@
+"""The kinds of proof of one claim, as data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+from sosroa.kernel.chebyshev import Array
+
+Monomials = tuple[tuple[int, ...], ...]
+
+
+@dataclass(frozen=True)
+class Square:
+    """The sum of squares z^T L L^T z, with L = factor * 2^exponent, and what it multiplies."""
+
+    multiplies: tuple[str, int]  # ("one", 0), ("option", k) or ("wall", state)
+    monomials: Monomials
+    factor: tuple[tuple[int, ...], ...]  # rows may be short; the rest is zero
+    exponent: int
+
+
+@dataclass(frozen=True)
+class SumOfSquares:
+    """A Putinar identity."""
+
+    options: tuple[int, ...]  # the options it uses, besides the first
+    squares: tuple[Square, ...]
+    cutoff: Fraction = Fraction()  # Chebyshev coefficients below this share join the error
+    order: int = 0  # of the Taylor enclosures in a vanishing claim
+    margin: Fraction = Fraction()  # eps in eps z^T z, for a vanishing claim
+    anchors: Monomials = ()  # that z
+
+
+@dataclass(frozen=True, eq=False)
+class Subdivision:
+    """A tree of cells, in the order in which the checker visits them."""
+
+    order: int  # Bernstein coefficients bound the terms up to this degree per axis
+    steps: Array  # uint16; per halving: the axis, whether to part the batch, each option's shape
+    weights: Array  # float32; per cell, one multiplier per option, all zero if it is halved
+    without: tuple[int, ...] = ()  # options left out, whose models would be dear
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """The Jacobian stays near a stable matrix on the whole box. It needs no data."""
+
+
+@dataclass(frozen=True)
+class Split:
+    """One proof for each half of the box."""
+
+    axis: int
+    halves: tuple["Proof", "Proof"]
+
+
+Proof = SumOfSquares | Subdivision | Linearisation | Split
+
+
+def kinds_in(proof: Proof) -> Iterator[str]:
+    if isinstance(proof, Split):
+        for half in proof.halves:
+            yield from kinds_in(half)
+    elif isinstance(proof, Linearisation):
+        yield "linearisation"
+    else:
+        yield "subdivision" if isinstance(proof, Subdivision) else "sos"

@@ -1,0 +1,262 @@
+"""From JSON text to a statement and its proofs. docs/certificate-format.md describes the format."""
+
+import base64
+import json
+import math
+import re
+import zlib
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+
+from sosroa.errors import InputError, plain
+from sosroa.kernel import limits
+from sosroa.kernel.chebyshev import Array, Box
+from sosroa.kernel.equilibrium import Equilibrium
+from sosroa.kernel.proofs import (
+    Linearisation,
+    Monomials,
+    Proof,
+    Split,
+    Square,
+    Subdivision,
+    SumOfSquares,
+)
+from sosroa.kernel.statement import (
+    Ball,
+    Bernstein,
+    Formula,
+    Function,
+    LaSalle,
+    Local,
+    Polynomial,
+    Region,
+    Statement,
+)
+from sosroa.model.system import System
+
+FORMAT = "sosroa-certificate"
+VERSION = 1
+
+T = TypeVar("T")
+_RATIONAL = re.compile(r"-?[0-9]{1,1000}(/[1-9][0-9]{0,999})?")
+
+
+class Node:
+    """A JSON value that knows its place, and checks its type when it is read."""
+
+    def __init__(self, value: Any, place: str) -> None:
+        self.value, self.place = value, place
+
+    def fail(self, cause: str) -> NoReturn:
+        raise InputError(
+            f"{self.place or 'the top level'}: {cause}; the file is damaged, so certify again"
+        )
+
+    def table(self) -> dict[str, Any]:
+        if not isinstance(self.value, dict):
+            self.fail("not an object")
+        return self.value
+
+    def __getitem__(self, key: str) -> "Node":
+        if key not in self.table():
+            self.fail(f'"{key}" is missing')
+        return Node(self.value[key], f"{self.place}.{key}".lstrip("."))
+
+    def optional(self, key: str, read: Callable[["Node"], T]) -> T | None:
+        return None if self.table().get(key) is None else read(self[key])
+
+    def items(self, most: int, least: int = 0) -> list["Node"]:
+        if not isinstance(self.value, list) or not least <= len(self.value) <= most:
+            self.fail(f"not a list of {least} to {most} entries (the limit)")
+        return [Node(value, f"{self.place}[{i}]") for i, value in enumerate(self.value)]
+
+    def text(self, choices: Sequence[str] = ()) -> str:
+        if not isinstance(self.value, str) or (choices and self.value not in choices):
+            self.fail(f"not one of {', '.join(choices)}" if choices else "not text")
+        return self.value
+
+    def integer(self, low: int, high: int) -> int:
+        if type(self.value) is not int or not low <= self.value <= high:
+            self.fail(f"not a whole number from {low} to {high} (the limit)")
+        return self.value
+
+    def integers(self, most: int, least: int, low: int, high: int) -> tuple[int, ...]:
+        return tuple(item.integer(low, high) for item in self.items(most, least))
+
+    def rational(self) -> Fraction:
+        if not _RATIONAL.fullmatch(self.text()) or abs(value := Fraction(self.value)) > 10**300:
+            self.fail('not a rational such as "9/4", within the limits of 1000 digits and 1e300')
+        return value
+
+    def packed(self, dtype: str, most: int) -> Array:
+        size = np.dtype(dtype).itemsize
+        try:
+            stream = zlib.decompressobj()
+            raw = stream.decompress(base64.b64decode(self.text(), validate=True), most * size)
+            if stream.eof:
+                return np.frombuffer(raw, dtype)
+        except (ValueError, zlib.error):
+            pass
+        return self.fail(f"not a compressed array within the limit of {most:,} numbers")
+
+
+def parse_json(text: str) -> Node:
+    try:
+        root = Node(json.loads(text, object_pairs_hook=_without_repeats), "")
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"not valid JSON ({plain(error, 120)}); give a file written by sosroa certify"
+        ) from None
+    if not isinstance(root.value, dict) or root.value.get("format") != FORMAT:
+        raise InputError("not a sosroa certificate; give a file written by sosroa certify")
+    version = root["version"].integer(1, 2**31)
+    if version > VERSION:
+        raise InputError(
+            f"written in format version {version}, and this sosroa reads up to version {VERSION}; "
+            "upgrade sosroa"
+        )
+    return root
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    # A person reading the file could see one value while the checker used the other.
+    if len(table := dict(pairs)) != len(pairs):
+        raise ValueError("a key is repeated")
+    return table
+
+
+class Reader:
+    """Reads the parts whose shape depends on the system's states."""
+
+    def __init__(self, root: Node) -> None:
+        self.root = root
+        system = root["system"]
+        # Objects have no order in JSON, and tools sort their keys; the lists give the order.
+        self.system = System(
+            self._ordered(system["dynamics"], system["states"], limits.STATES),
+            self._ordered(system["parameters"], system["parameter_order"], limits.PARAMETERS),
+        )
+        self.n = len(self.system.states)
+        self._numbers = self._gram_entries = 0  # read so far; the limits are for the whole file
+
+    def _ordered(self, table: Node, order: Node, most: int) -> dict[str, str]:
+        names = [name.text() for name in order.items(most)]
+        if sorted(names) != sorted(table.table()):
+            order.fail(f"not the names in {table.place}")
+        return {name: table[name].text() for name in names}
+
+    def statement(self) -> Statement:
+        root, levels, v2 = self.root, self.root["levels"], self.root["v2"]
+        domain = self.box(root["domain"])
+        local = Local(
+            Region(self.function(v2), self.box(v2["box"]), levels["gamma3"].rational()),
+            v2.optional("core", self.region),
+            v2.optional(
+                "lasalle", lambda node: LaSalle(self.function(node), node["ceiling"].rational())
+            ),
+        )
+        v1 = root.optional("v1", self.function)
+        if v1 is None and (levels.value.get("gamma1"), levels.value.get("gamma2")) != (None, None):
+            levels.fail("gamma1 or gamma2 is given without a V1")
+        return Statement(
+            plain(root["system"]["name"].text(), 200),
+            self.system,
+            Equilibrium(*[self.vector(root["equilibrium"][key]) for key in ("centre", "radius")]),
+            domain,
+            local,
+            Ball(self.vector(root["ball_weights"]), levels["eta"].rational()),
+            tuple(map(self.region, root["stages"].items(limits.STAGES))),
+            Region(v1, domain, levels["gamma2"].rational()) if v1 else None,
+            levels["gamma1"].rational() if v1 else None,
+        )
+
+    def vector(self, node: Node) -> tuple[Fraction, ...]:
+        return tuple(node[state].rational() for state in self.system.states)
+
+    def box(self, node: Node) -> Box:
+        intervals = []
+        for state in self.system.states:
+            low, high = (end.rational() for end in node["offsets"][state].items(2, 2))
+            if not low < high:
+                node["offsets"][state].fail("an empty interval")
+            intervals.append((low, high))
+        return tuple(intervals)
+
+    def region(self, node: Node) -> Region:
+        return Region(self.function(node), self.box(node["box"]), node["level"].rational())
+
+    def function(self, parent: Node) -> Function:
+        node = parent["function"]
+        kind = node["kind"].text(("expression", "polynomial", "bernstein"))
+        if kind == "expression":
+            return Formula(node["text"].text())
+        if kind == "bernstein":
+            degrees = node["degrees"].integers(self.n, self.n, 0, limits.EXPONENT)
+            size = math.prod(degree + 1 for degree in degrees)
+            limits.at_most(size, limits.TERMS, f"{node.place}: the number of grid points")
+            values = tuple(value.rational() for value in node["values"].items(size, size))
+            return Bernstein(self.box(node["box"]), degrees, values)
+        generators = tuple(g.text() for g in node["generators"].items(4 * limits.STATES, 1))
+        terms: dict[tuple[int, ...], Fraction] = {}
+        for term in node["terms"].items(limits.TERMS):
+            powers, coefficient = term.items(2, 2)
+            key = powers.integers(len(generators), len(generators), 0, limits.EXPONENT)
+            terms[key] = terms.get(key, 0) + coefficient.rational()
+        return Polynomial(generators, terms)
+
+    def proofs(self) -> dict[str, Proof]:
+        entries = self.root["proofs"].items(100_000)
+        found = {node["claim"].text(): self.proof(node, 0) for node in entries}
+        if len(found) != len(entries):
+            self.root["proofs"].fail("a claim is proved twice")
+        return found
+
+    def proof(self, node: Node, depth: int) -> Proof:
+        kind = node["kind"].text(("sos", "subdivision", "linearisation", "split"))
+        if kind == "linearisation":
+            return Linearisation()
+        if kind == "split":
+            limits.at_most(depth, limits.NESTING, f"{plain(node.place)}: the depth of splitting")
+            low, high = (self.proof(half, depth + 1) for half in node["halves"].items(2, 2))
+            return Split(node["axis"].integer(0, self.n - 1), (low, high))
+        if kind == "subdivision":
+            return Subdivision(
+                node["order"].integer(1, 8),
+                self.packed(node["steps"], "<u2"),
+                self.packed(node["weights"], "<f4"),
+                node.optional("without", lambda part: part.integers(8, 0, 0, 8)) or (),
+            )
+        return SumOfSquares(
+            node["options"].integers(8, 0, 1, 8),
+            tuple(map(self.square, node["squares"].items(10_000))),
+            node["cutoff"].rational(),
+            node["order"].integer(0, 8),
+            node["margin"].rational(),
+            self.monomials(node["anchors"], 0),
+        )
+
+    def packed(self, node: Node, dtype: str) -> Array:
+        numbers = node.packed(dtype, max(4 * limits.CELLS - self._numbers, 1))
+        self._numbers += len(numbers)
+        return numbers
+
+    def square(self, node: Node) -> Square:
+        monomials = self.monomials(node["monomials"], 1)
+        size = len(monomials)
+        self._gram_entries += size * size
+        limits.at_most(self._gram_entries, limits.GRAM_ENTRIES, "the number of Gram entries")
+        return Square(
+            (node["multiplies"].text(("one", "option", "wall")), node["index"].integer(0, 99)),
+            monomials,
+            tuple(
+                row.integers(size, 1, -(2**53), 2**53) for row in node["factor"].items(size, size)
+            ),
+            node["exponent"].integer(-2000, 2000),
+        )
+
+    def monomials(self, node: Node, least: int) -> Monomials:
+        rows = node.items(limits.GRAM, least)
+        return tuple(row.integers(2 * self.n, 2 * self.n, 0, limits.EXPONENT) for row in rows)

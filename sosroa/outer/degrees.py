@@ -1,0 +1,194 @@
+"""The search for the optimized V1: degrees in turn, each proved and offered as it is finished."""
+
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sosroa.errors import NotProved
+from sosroa.local.gamma3 import Draft
+from sosroa.model.box import ends_of
+from sosroa.numeric.basis import Axis, Basis, is_odd, plain_axes, recast_axes
+from sosroa.outer.gamma2 import as_stage, hole_of, obstacle_of, prove_outer
+from sosroa.outer.optimized import Optimizer
+from sosroa.outer.sampler import Margins, Sampler
+from sosroa.provers.sos import TooLarge
+from sosroa.provers.subdivision import Broken
+from sosroa.search.setup import Setup
+from sosroa.simulate.sampling import on_faces
+
+# By the number of states: the degrees, and how many of them each effort climbs.
+_BY_SUBDIVISION = {
+    1: ((6, 14, 24), (1, 2, 3)),
+    2: ((6, 12, 20, 28, 36), (2, 3, 5)),
+    3: ((4, 8, 12, 16), (2, 3, 4)),
+    4: ((4, 6, 8, 10), (2, 3, 4)),
+    5: ((4, 6), (1, 1, 2)),
+    6: ((4,), (1, 1, 1)),
+}
+_BY_SOS = {
+    1: ((4, 8, 12), (1, 2, 3)),
+    2: ((4, 6, 8, 12), (2, 3, 4)),
+    3: ((2, 4, 6, 8), (2, 3, 4)),
+    4: ((2, 4, 6), (1, 2, 3)),
+    5: ((2, 4), (1, 1, 2)),
+}
+
+
+class _NoGain(NotProved):
+    """No level within reach would hold more than what is proved already."""
+
+
+def degrees(setup: Setup) -> list[int]:
+    table = _BY_SOS if setup.prover.prefers_sos else _BY_SUBDIVISION
+    ladder, rungs = table[min(setup.flow.n, max(table))]
+    if (wanted := setup.request.v1.degree) is not None:
+        return [degree for degree in ladder if degree < wanted] + [wanted]
+    return list(ladder[: int(setup.settings.by_effort(*rungs))])
+
+
+def axes_for(setup: Setup) -> list[Axis]:
+    return (
+        recast_axes(setup.flow, setup.domain)
+        if setup.prover.prefers_sos
+        else plain_axes(setup.domain)
+    )
+
+
+def gaps_for(setup: Setup) -> tuple[float, ...]:
+    """How far below the falsifier's level to try: a proof costs more the less room it has."""
+    if setup.prover.prefers_sos:
+        is_rough = setup.settings.solver == "SCS"  # its answers have only a few digits
+        return (0.002, 0.01, 0.03, 0.1, 0.3, 0.6)[2 if is_rough else setup.flow.n > 2 :]
+    return (0.001, 0.004, 0.015, 0.04, 0.1, 0.3)[min(max(setup.flow.n - 2, 0), 3) :]
+
+
+def margins_for(setup: Setup) -> Margins:
+    """Thin margins give larger regions and dearer proofs, the more so with many states."""
+    n = setup.flow.n
+    if n <= 2:
+        return (
+            Margins(0.015, 0.003, 0.015)
+            if setup.settings.effort == "high"
+            else Margins(0.03, 0.006, 0.03)
+        )
+    return Margins(0.08, 0.03, 0.04) if n <= 4 else Margins(0.2, 0.06, 0.06)
+
+
+def train(setup: Setup, optimizer: Optimizer, basis: Basis) -> None:
+    n, settings = setup.flow.n, setup.settings
+    if len(basis) > 5000:
+        raise TooLarge(f"V1 of degree {basis.degree} would have {len(basis):,} terms")
+    setup.clock.say(f"fitting V1 of degree {basis.degree} ({len(basis)} terms)")
+    count = settings.by_effort(0.6, 1, 1.5) * (1500 * min(n, 4) + 10 * min(n, 6) * len(basis))
+    optimizer.train(
+        basis,
+        int(count),
+        int(settings.by_effort(0.7, 1, 1.6) * (6 if n <= 2 else 10 if n <= 4 else 16)),
+    )
+
+
+def raise_degree(setup: Setup, base: Draft, sampler: Sampler) -> Generator[Draft, None, float]:
+    """Yields each draft, and returns the largest share of the samples that one held."""
+    n, settings, clock = setup.flow.n, setup.settings, setup.clock
+    by_sos = setup.prover.prefers_sos
+    optimizer = Optimizer(sampler)
+    axes, even_only = axes_for(setup), is_odd(setup.flow, setup.domain) and sampler.favoured is None
+    ladder = degrees(setup)
+    is_stated = bool(setup.request.levels.keys() & {"gamma1", "gamma2"})
+    last: Draft | None = None
+    best = 0.0  # the largest share proved
+    for degree in ladder:
+        basis = Basis(axes, degree, even_only)
+        train(setup, optimizer, basis)
+        final = degree == ladder[-1]
+        if not final and (is_stated or (setup.request.v1.degree and not by_sos)):
+            continue
+        clock.say(
+            f"proving V1 of degree {degree}, which holds about {optimizer.share():.1%} "
+            f"of the samples"
+        )
+        # A tiny S2 leaves a sum of squares no margin, so the last function becomes a stage.
+        bases = [base] if last is None else [base, as_stage(base, last)][by_sos and n > 2 :]
+        for lean in bases:
+            try:
+                last = _prove(setup, lean, optimizer, 0 if setup.request.v1.degree else best)
+            except NotProved as error:
+                if isinstance(error, _NoGain):
+                    break
+                if isinstance(error, TooLarge) or (final and last is None):
+                    raise
+                clock.say(f"  {error}")
+            else:
+                assert last.statement.outer is not None
+                best = max(best, optimizer.share(float(last.statement.outer.level)))
+                yield (
+                    last
+                    if is_stated
+                    else replace(last, notes=(*lean.notes, *_limits(setup, optimizer, last)))
+                )
+                break
+        usual = 0.96 if by_sos and settings.solver == "SCS" else 0.985 if by_sos else 0.992
+        enough = settings.by_effort(min(0.97, usual), usual, 0.9995)
+        if last and not (is_stated or setup.request.v1.degree) and best > enough:
+            break
+    return best
+
+
+def _prove(setup: Setup, base: Draft, optimizer: Optimizer, to_beat: float) -> Draft:
+    """Counterexamples well below the level go back to the fit a few times; then it is lowered."""
+    optimizer.sampler = replace(optimizer.sampler, hole=hole_of(setup, base))
+    gaps = gaps_for(setup)
+    # A fit to measured data alone must learn nothing from the model's counterexamples.
+    repairs = 3 if optimizer.sampler.flow is setup.flow else 0
+    while True:
+        basis, coefficients = optimizer.fit.basis, optimizer.fit.coefficients
+        evaluate = basis.evaluator(coefficients, setup.flow)
+        obstacle = obstacle_of(setup, base, evaluate)
+        point = obstacle.point
+        if (
+            point is None
+            or optimizer.share(obstacle.level) > 0.85 * optimizer.share()
+            or not repairs
+        ):
+            function = basis.polynomial(coefficients, setup.flow.system.states)
+            obstacle = replace(obstacle, floor=obstacle.floor if obstacle.level < 0.1 else 0)
+            useful = tuple(
+                gap for gap in gaps if optimizer.share(obstacle.level * (1 - gap)) >= to_beat
+            )
+            if not useful:
+                raise _NoGain
+            try:
+                slide = 0.02 + 5 * gaps[0] if repairs else 0.9
+                return prove_outer(setup, base, function, evaluate, obstacle, useful, slide)
+            except Broken as error:
+                if not repairs:
+                    raise
+                point = error.point
+        repairs -= 1
+        setup.clock.say(
+            f"  a counterexample at V1 = {evaluate(point[:, None])[0][0]:.3g} goes back to the fit"
+        )
+        optimizer.repair(point)
+
+
+def _limits(setup: Setup, optimizer: Optimizer, draft: Draft) -> Iterator[str]:
+    """A fit presses on its conditions everywhere at once, so no one point limits it."""
+    outer, flow = draft.statement.outer, setup.flow
+    assert outer is not None
+    degree, share = optimizer.fit.basis.degree, optimizer.share(float(outer.level))
+    yield (
+        f"V1 is an optimized fit of degree {degree}. Its set holds an estimated {share:.1%} of the "
+        "points that converge without leaving the box"
+        + (
+            ", so gamma2 is limited by V1's degree."
+            if share < 0.99
+            else ": the box, or the true region itself, is the limit."
+        )
+    )
+    points = on_faces(outer.box, 4000, np.random.default_rng(0))
+    points = points[:, optimizer.evaluate(points)[0] <= outer.level]
+    low, high = ends_of(outer.box)
+    if touched := np.flatnonzero(((points <= low) | (points >= high)).any(axis=1)).tolist():
+        names = ", ".join(flow.system.states[i] for i in touched)
+        yield f"The region reaches the box in {names}; a wider [domain] may give more."

@@ -1,0 +1,176 @@
+"""The optimized V1: fit to simulated trajectories, look for violations, add them, and refit."""
+
+import numpy as np
+
+from sosroa.errors import NotProved
+from sosroa.model.box import ends_of, even, half_widths
+from sosroa.model.numeric import Array
+from sosroa.numeric.basis import Basis
+from sosroa.numeric.evaluation import Evaluator
+from sosroa.outer.fit import Fit
+from sosroa.outer.sampler import Sampler
+from sosroa.outer.violations import Violations
+from sosroa.provers.falsifier import escape, lowest_obstacle
+from sosroa.simulate.sampling import near_edges, on_faces, towards_origin
+
+
+class Optimizer:
+    """Carries one function, and the points that have broken it, up through the degrees."""
+
+    fit: Fit
+
+    def __init__(self, sampler: Sampler) -> None:
+        self.sampler = sampler
+        self._is_new = True
+        self._found = sampler.samples(np.zeros((sampler.flow.n, 0)))
+
+    @property
+    def evaluate(self) -> Evaluator:
+        return self.fit.basis.evaluator(self.fit.coefficients, self.sampler.flow)
+
+    def share(self, level: float = 1) -> float:
+        """An estimate of the share of the converging volume that lies below the level."""
+        gain = self._base.gain
+        return float(gain @ (self.evaluate(self._base.points)[0] <= level) / gain.sum())
+
+    def train(self, basis: Basis, count: int, rounds: int) -> None:
+        """Fit in `basis` on about `count` simulated points, starting from the last fit."""
+        sampler, is_new = self.sampler, self._is_new
+        integral = self._draw(count)
+        start = (
+            np.zeros(len(basis))
+            if is_new
+            else basis.carried_over(self.fit.basis, self.fit.coefficients)
+        )
+        self.fit, self._is_new = Fit(basis, start, sampler.margins.delta, sampler.clock), False
+        with sampler.clock.stage("fit"):
+            self.fit.use(self._base + self._found)
+            if is_new:
+                self.fit.regress(sampler.targets(integral))
+        # From a soft penalty and a wide step, which let the shape change, to stiff and narrow.
+        widths = np.geomspace(0.15, sampler.margins.width, rounds)
+        for width, give in zip(
+            widths, np.geomspace(0.5 if is_new else 0.03, self._give, rounds), strict=True
+        ):
+            with sampler.clock.stage("fit"):
+                self.fit.improve(width, give, 10)
+            self._add_violations()
+        self._stiffened = self._give
+        self._settle(3 * rounds)
+
+    def repair(self, point: Array) -> None:
+        """Take in a counterexample from the falsifier or a prover."""
+        self._add_violations(point)
+        self._settle(8)
+
+    @property
+    def _give(self) -> float:
+        """About what a sample may yield without losing its margin."""
+        eps = np.median(self._base.eps[self._base.gain > 0])
+        return 2 * float(min(eps, self.sampler.margins.delta))
+
+    def _settle(self, rounds: int) -> None:
+        """Refit while that may pay, and keep the function whose sound level holds the most."""
+        sampler, fit = self.sampler, self.fit
+        best, most, point = fit.coefficients, -1.0, None
+        for remaining in reversed(range(rounds)):
+            with sampler.clock.stage("fit"):
+                fit.improve(sampler.margins.width, self._stiffened, 6)
+                if fit.slippage() > 0.6:
+                    self._stiffened = max(self._stiffened / 1.5, self._give / 50)
+            level, point = self._add_violations(point), None
+            if self.share(level) > max(most, 0.8 * self.share() * bool(remaining)):
+                with sampler.clock.stage("falsifier"):
+                    trouble = escape(sampler.flow, self.evaluate, sampler.box, sampler.hole)
+                    obstacle = lowest_obstacle(
+                        trouble, sampler.box, sampler.rng, seeds=self._found.points
+                    )
+                point = obstacle.point
+                if self.share(obstacle.level) > most:
+                    best, most = fit.coefficients, self.share(obstacle.level)
+            if most >= self.share() - 0.02 * (1 - most):
+                break
+        fit.coefficients = best
+
+    def _draw(self, count: int) -> Array:
+        """Simulate new points, most of them near the last boundary; returns their integrals."""
+        sampler, rng = self.sampler, self.sampler.rng
+        points, volumes = self._nested(count) if self._is_new else self._near_boundary(count)
+        inner = towards_origin(points[:, rng.integers(len(volumes), size=count // 8)], rng)
+        favoured = points[:, :0] if sampler.favoured is None else sampler.favoured
+        edges = near_edges(sampler.box, count // 4, rng)
+        parts = [points, inner, favoured, edges]
+        gains = [
+            volumes,
+            np.zeros(inner.shape[1]),
+            np.ones(favoured.shape[1]),
+            np.zeros(count // 4),
+        ]
+        integral = sampler.integrals(np.hstack(parts))
+        for gain, values in zip(
+            gains, np.split(integral, np.cumsum([len(g) for g in gains])), strict=False
+        ):
+            gain *= np.isfinite(values)
+            gain /= gain.sum() or 1
+        if not gains[0].any():  # no sample converges: all that is known is near the equilibrium
+            gains[1] = np.isfinite(integral[len(volumes) :][: inner.shape[1]]) / inner.shape[1]
+        self._base = sampler.samples(np.hstack(parts), np.concatenate(gains), np.isinf(integral))
+        if not self._base.gain.any():
+            raise NotProved("no simulated point converges; give a smaller [domain]")
+        if sampler.measured is not None:
+            points, known = sampler.measured
+            chosen = rng.permutation(len(known))[: count // 2]
+            self._base += sampler.samples(points[:, chosen], lost=np.isinf(known[chosen]))
+            integral = np.append(integral, known[chosen])
+        self._base += sampler.samples(on_faces(sampler.box, count // 8, rng))
+        return np.append(integral, np.full(count // 8, np.nan))
+
+    def _nested(self, count: int) -> tuple[Array, Array]:
+        """Points in nested boxes, so that a small region is seen too, and the volume of each."""
+        sampler, n = self.sampler, self.sampler.flow.n
+        shares = 2.0 ** (-np.array([0, 0, 0, 0, 2, 4, 8]) / n)
+        points = even(sampler.box, count, sampler.rng) * sampler.rng.choice(shares, count)
+        low, high = ends_of(sampler.box)
+        size = np.maximum(points / low, points / high).max(axis=0)
+        return points, 1 / ((size <= shares[:, None]) / shares[:, None] ** n).sum(axis=0)
+
+    def _near_boundary(self, count: int) -> tuple[Array, Array]:
+        points = even(self.sampler.box, 12 * count, self.sampler.rng)
+        chance = 0.04 + 1 / (1 + ((self.evaluate(points)[0] - 1) / 0.15) ** 2)
+        chance = np.minimum(chance * count / chance.sum(), 1)
+        chosen = self.sampler.rng.random(len(chance)) < chance
+        return points[:, chosen], 1 / chance[chosen]
+
+    def _add_violations(self, counterexample: Array | None = None) -> float:
+        """Add what local search finds to the samples; returns the lowest V at a violation."""
+        sampler, rng, violations = (
+            self.sampler,
+            self.sampler.rng,
+            Violations(self.sampler, self.fit),
+        )
+        with sampler.clock.stage("falsifier"):
+            old = self._found.take(np.arange(len(self._found))[-12 * violations.chains :])
+            base = self._base.points[:, rng.permutation(len(self._base))[: 30 * violations.chains]]
+            seeds = base[:, :0]
+            if counterexample is not None:
+                spread = half_widths(sampler.box)[:, None] * np.append(
+                    0, np.geomspace(1e-4, 0.03, 31)
+                )
+                seeds = counterexample[:, None] + spread * rng.standard_normal(spread.shape)
+                seeds = np.clip(seeds, *ends_of(sampler.box))
+            ends, scores = violations.worst(
+                np.hstack([base[:, : 10 * violations.chains], old.points]), seeds
+            )
+        new = np.hstack([ends[:, scores > -3], seeds])
+        # No change of V' can help a point that does not converge.
+        lost = violations.loss_of_margin(new) > 2
+        lost[lost] = np.isinf(sampler.integrals(new[:, lost]))
+        self._found = old + sampler.samples(new, lost=lost)
+        with sampler.clock.stage("fit"):
+            rim = violations.on_rim(np.hstack([old.points[:, np.isnan(old.lean)], base]))
+            self.fit.use(
+                self._base + self._found + violations.leaning(np.hstack([new[:, ~lost], rim]))
+            )
+        return float(
+            violations.evaluate(ends)[0][scores >= 1].min(initial=1 + sampler.margins.delta)
+        )

@@ -1,0 +1,269 @@
+"""Pictures of a certified region. They are drawn from samples, and prove nothing."""
+
+import io
+import itertools
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from sosroa.certificate.certificate import Certificate, contents
+from sosroa.errors import InputError, plain
+from sosroa.files import FilePath, check_writable, label, write_atomically
+from sosroa.kernel.balls import precision
+from sosroa.kernel.parser import suggestion
+from sosroa.model.box import ends_of, even, half_widths
+from sosroa.model.numeric import Array
+from sosroa.numeric.evaluation import Sublevel
+from sosroa.provers.falsifier import climb
+from sosroa.simulate.converse import Cost, integrals
+from sosroa.simulate.flow import Flow
+from sosroa.simulate.integrate import Pointwise
+
+# Okabe and Ito's colours, which stay distinct to colour-blind readers.
+BLUE, GREEN, RED, PURPLE, FILL = "#0072b2", "#009e73", "#d55e00", "#cc79a7", "#fdf3cf"
+
+
+def check_picture(path: FilePath) -> None:
+    if Path(path).suffix[1:].lower() not in {*FigureCanvasBase.get_supported_filetypes()} - {"pgf"}:
+        raise InputError(f"{label(path)}: not a picture format; end the name in .png, .pdf or .svg")
+    check_writable(path)
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure((width, height), layout="constrained")
+
+
+def save_figure(figure: Figure, path: FilePath) -> None:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format=Path(path).suffix[1:].lower(), dpi=160)
+    write_atomically(path, buffer.getvalue())
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot
+
+    return matplotlib.pyplot.subplots(figsize=(6.4, 5.6), layout="constrained")[1]
+
+
+def overview(
+    certificate: Certificate,
+    states: Sequence[str] | None = None,
+    through: Mapping[str, float] | None = None,
+    project: bool = False,
+) -> Figure:
+    """One panel, or for more than two states up to six planes, with one legend."""
+    free = [state for state in certificate.system.states if state not in (through or {})]
+    planes: list[Sequence[str] | None] = [states]
+    if states is None and len(certificate.system.states) > 2 and len(free) >= 2:
+        pairs = itertools.combinations(range(len(free)), 2)
+        # Neighbours first: an angle and its speed, then an angle and the next angle.
+        ordered = sorted(
+            pairs, key=lambda p: (p[0] % 2 or p[1] - p[0] > 1, (p[1] - p[0]) % 2, p[1] - p[0])
+        )
+        planes = [(free[i], free[j]) for i, j in ordered[:6]]
+    columns = min(len(planes), 3)
+    rows = math.ceil(len(planes) / columns)
+    figure = new_figure(6.4, 5.8) if len(planes) == 1 else new_figure(4 * columns, 3.6 * rows + 0.9)
+    for number, plane in enumerate(planes, 1):
+        ax = figure.add_subplot(rows, columns, number)
+        handles = Picture(certificate, plane, through, project).draw(ax)
+    figure.suptitle(certificate.name, parse_math=False)
+    figure.legend(
+        handles=handles,
+        loc="outside lower center",
+        ncols=3 if columns == 1 else 4,
+        frameon=False,
+        fontsize=9,
+    )
+    return figure
+
+
+def draw(
+    certificate: Certificate,
+    ax: Axes | None,
+    states: Sequence[str] | None,
+    through: Mapping[str, float] | None,
+    project: bool,
+) -> Axes:
+    picture = Picture(certificate, states, through, project)
+    ax = axes_or_new(ax)
+    handles = picture.draw(ax)
+    ax.set_title(f"{certificate.name}\n{ax.get_title()}".strip(), parse_math=False, fontsize=10)
+    ax.legend(
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.13),
+        ncols=3,
+        frameon=False,
+        fontsize=8,
+    )
+    return ax
+
+
+class Picture:
+    """One plane of one certificate."""
+
+    def __init__(
+        self,
+        certificate: Certificate,
+        states: Sequence[str] | None,
+        through: Mapping[str, float] | None,
+        project: bool,
+    ) -> None:
+        self.statement, self.names = contents(certificate).statement, certificate.system.states
+        with precision():
+            self.flow = flow = Flow(contents(certificate).theory)
+        self.shown = [self._index(state) for state in states or self.names[:2]]
+        if len(set(self.shown)) != len(self.shown) or len(self.shown) != min(flow.n, 2):
+            raise InputError("states: not a plane; name two different states")
+        self.hidden = [i for i in range(flow.n) if i not in self.shown]
+        self.project = project and bool(self.hidden)
+        self.anchor = np.zeros((flow.n, 1))
+        for state, value in (through or {}).items():
+            if not isinstance(value, int | float | np.number) or not math.isfinite(value):
+                raise InputError(f"through: {plain(state)} is not a finite number; give one")
+            self.anchor[self._index(state)] = value - flow.centre[self._index(state)]
+        self.sets = [Sublevel(flow, region) for region in self.statement.regions]
+        boxes = [self.statement.domain, *(region.box for region in self.statement.regions)]
+        self.box = tuple(
+            (min(e[0] for e in ends), max(e[1] for e in ends)) for ends in zip(*boxes, strict=True)
+        )
+
+    def draw(self, ax: Axes) -> list[Any]:
+        """Returns the legend's handles."""
+        ax.set_xlabel(self.names[self.shown[0]], parse_math=False)
+        if self.flow.n == 1:
+            return self._line(ax)
+        ax.set_ylabel(self.names[self.shown[1]], parse_math=False)
+        point = self.flow.named(self.anchor[:, 0])
+        fixed = ", ".join(
+            f"{self.names[i]} = {round(point[self.names[i]], 12):.4g}" for i in self.hidden
+        )
+        title = "projection (an estimate)" if self.project else f"slice at {fixed}" if fixed else ""
+        ax.set_title(plain(title, 60), parse_math=False, fontsize=9)
+        return self._contours(ax) + ([] if self.project else self._simulated(ax))
+
+    def _index(self, state: str) -> int:
+        if state not in self.names:
+            remedy = suggestion(str(state), self.names, "the states are " + ", ".join(self.names))
+            raise InputError(f'state "{plain(state)}": unknown; {remedy}')
+        return self.names.index(state)
+
+    def _contours(self, ax: Axes) -> list[Any]:
+        count = 70 if self.project else 360 if self.flow.n == 2 else 200
+        low, high = ends_of(self.box)
+        room = 0.02 * (high - low)
+        grid = np.meshgrid(
+            *[np.linspace(low[i] - room[i], high[i] + room[i], count)[:, 0] for i in self.shown]
+        )
+        points = self._in_plane(np.reshape(grid, (2, -1)))
+        x, y = (offsets + self.flow.centre[i] for offsets, i in zip(grid, self.shown, strict=True))
+
+        def curve(heights: Array, text: str, **style: Any) -> Line2D:
+            if np.nanmin(heights, initial=1) < 1 < np.nanmax(heights, initial=1):
+                ax.contour(
+                    x, y, heights.reshape(x.shape), [1], **{k + "s": v for k, v in style.items()}
+                )
+            return Line2D([], [], label=text, **style)
+
+        ball, outer = self.statement.ball, self.statement.outer
+        radii = np.array(ball.weights, float)[:, None] * float(ball.eta)
+        heights = [self._least(region.height, points) for region in self.sets]
+        union = np.min(heights, axis=0)
+        if union.min() < 1:
+            ax.contourf(x, y, union.reshape(x.shape), [union.min() - 1, 1], colors=FILL)
+        handles: list[Any] = [Patch(facecolor=FILL, edgecolor="0.7", label="proved region")]
+        if outer:
+            handles.append(curve(heights[-1], r"$V_1 = \gamma_2$", color="black", linewidth=1.6))
+        handles.append(curve(heights[0], r"$V_2 = \gamma_3$", color=BLUE, linewidth=1.6))
+        inside_ball = self._least(lambda offsets: np.linalg.norm(offsets / radii, axis=0), points)
+        handles.append(
+            curve(
+                inside_ball,
+                r"ball of radius $\eta$",
+                color=PURPLE,
+                linestyle="dashed",
+                linewidth=1.2,
+            )
+        )
+        if outer and not self.project:
+            value, rate = self.sets[-1].evaluate(points)
+            # Where V1 is flat to rounding error, the sign of its rate is noise.
+            rate[np.abs(rate) < 1e-11 * self.flow.speed * np.abs(value)] = np.nan
+            rate = np.where(np.isfinite(self.sets[-1].height(points)), rate, np.nan)
+            scale = np.nanmax(np.abs(rate), initial=0) or 1
+            handles.append(
+                curve(
+                    1 + rate / scale,
+                    r"$\dot V_1 = 0$",
+                    color="0.25",
+                    linestyle="dotted",
+                    linewidth=0.8,
+                )
+            )
+        (star,) = ax.plot(*self.flow.centre[self.shown], "k*", markersize=8, label="equilibrium")
+        ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
+        return [*handles, star]
+
+    def _in_plane(self, coordinates: Array) -> Array:
+        points = np.tile(self.anchor, coordinates.shape[1])
+        points[self.shown] = coordinates
+        return points
+
+    def _least(self, height: Pointwise, points: Array) -> Array:
+        """The heights on the slice, or for a projection their least over the hidden states."""
+        if not self.project:
+            return np.minimum(np.nan_to_num(height(points), nan=3), 3)
+        low, high = (np.tile(end, points.shape[1]) for end in ends_of(self.box))
+        low[self.shown] = high[self.shown] = points[self.shown]
+        starts = points * np.isin(np.arange(self.flow.n), self.shown)[:, None]
+        best = climb(lambda y: -height(y), starts, (low, high), np.random.default_rng(0), 30, 0.2)[
+            1
+        ]
+        return np.minimum(-best, 3)
+
+    def _simulated(self, ax: Axes) -> list[Any]:
+        points = self._in_plane(
+            even(tuple(self.box[i] for i in self.shown), 1000 if self.flow.n > 1 else 80)
+        )
+        integral = integrals(
+            self.flow, points, Cost(half_widths(self.box)), self.box, self.sets[0].contains
+        )
+        x, *rest = (points + self.flow.centre)[self.shown]
+        y = rest[0] if rest else np.full(len(x), -0.08)
+        good, bad = np.isfinite(integral), np.isinf(integral)
+        dots = ax.scatter(x[good], y[good], 4, GREEN, linewidths=0, label="simulated: converges")
+        crosses = ax.scatter(
+            x[bad], y[bad], 7, RED, marker="x", linewidths=0.5, label="simulated: does not"
+        )
+        return [dots, crosses]
+
+    def _line(self, ax: Axes) -> list[Any]:
+        """One state: each function against it, from 0 at the equilibrium to 1 at its level."""
+        points = np.linspace(float(self.box[0][0]), float(self.box[0][1]), 1000)[None]
+        x, heights = (
+            points[0] + self.flow.centre[0],
+            [region.height(points) for region in self.sets],
+        )
+        inside = np.min(heights, axis=0) <= 1
+        handles: list[Any] = [
+            ax.fill_between(x, -0.15, 1, inside.tolist(), color=FILL, label="proved region")
+        ]
+        handles += ax.plot(x, heights[0], color=BLUE, label="$V_2$")
+        if self.statement.outer:
+            handles += ax.plot(x, heights[-1], color="black", label="$V_1$")
+        ax.set(ylim=(-0.15, 1.5), ylabel="function, as a share of its level")
+        return handles + self._simulated(ax)

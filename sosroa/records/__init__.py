@@ -1,0 +1,1 @@
+"""Measured trajectories: their files, and the motion that they show."""

@@ -1,0 +1,131 @@
+"""From a statement and its proofs to JSON text. Not trusted: what it writes is read and checked."""
+
+import base64
+import json
+import zlib
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from sosroa.kernel.chebyshev import Array, Box
+from sosroa.kernel.proofs import Linearisation, Proof, Split, Subdivision
+from sosroa.kernel.reader import FORMAT, VERSION
+from sosroa.kernel.statement import Bernstein, Formula, Function, Region, Statement
+
+Json = dict[str, Any]
+
+
+def to_json(statement: Statement, proofs: Mapping[str, Proof], notes: Sequence[str]) -> str:
+    system, local, outer = statement.system, statement.local, statement.outer
+
+    def vector(values: Sequence[Fraction]) -> Json:
+        return dict(zip(system.states, map(str, values), strict=True))
+
+    def box(intervals: Box) -> Json:
+        ends = [[str(low), str(high)] for low, high in intervals]
+        return {"offsets": dict(zip(system.states, ends, strict=True))}
+
+    def function(f: Function) -> Json:
+        body: Json
+        if isinstance(f, Formula):
+            body = {"kind": "expression", "text": f.text}
+        elif isinstance(f, Bernstein):
+            body = {
+                "kind": "bernstein",
+                "box": box(f.box),
+                "degrees": f.degrees,
+                "values": list(map(str, f.values)),
+            }
+        else:
+            body = {
+                "kind": "polynomial",
+                "generators": f.generators,
+                "terms": [[powers, str(c)] for powers, c in f.terms.items()],
+            }
+        return {"function": body}
+
+    def region(r: Region) -> Json:
+        return function(r.function) | {"box": box(r.box), "level": str(r.level)}
+
+    levels = {"gamma3": local.region.level, "eta": statement.ball.eta}
+    if outer and statement.gamma1 is not None:
+        levels |= {"gamma1": statement.gamma1, "gamma2": outer.level}
+    v2 = function(local.region.function) | {"box": box(local.region.box)}
+    if local.core:
+        v2["core"] = region(local.core)
+    if local.lasalle:
+        v2["lasalle"] = function(local.lasalle.function) | {"ceiling": str(local.lasalle.ceiling)}
+    head = {
+        "format": FORMAT,
+        "version": VERSION,
+        "system": {
+            "name": statement.name,
+            "states": system.states,
+            "parameter_order": list(system.parameters),
+            "parameters": dict(system.parameters),
+            "dynamics": dict(system.dynamics),
+        },
+        "levels": {name: str(level) for name, level in levels.items()},
+        "equilibrium": {
+            "centre": vector(statement.equilibrium.centre),
+            "radius": vector(statement.equilibrium.radius),
+        },
+        "domain": box(statement.domain),
+        "ball_weights": vector(statement.ball.weights),
+        "notes": list(notes),
+        "v2": v2,
+        "stages": list(map(region, statement.stages)),
+        "v1": outer and function(outer.function),
+    }
+    # One line per part and per proof, so that the head of the file can be read by eye.
+    lines = [f" {_compact(key)}: {_compact(value)}," for key, value in head.items()]
+    entries = [f"  {_compact({'claim': name} | _proof(proof))}" for name, proof in proofs.items()]
+    return "\n".join(["{", *lines, ' "proofs": [', ",\n".join(entries), " ]", "}", ""])
+
+
+def replace_notes(text: str, notes: Sequence[str]) -> str:
+    """For text from `to_json`, in which the notes have a line to themselves."""
+    head, _, rest = text.partition('\n "notes": ')
+    return f'{head}\n "notes": {_compact(notes)},\n' + rest.partition("\n")[2]
+
+
+def _compact(value: Any) -> str:
+    return json.dumps(value, separators=(",", ":"), ensure_ascii=False)
+
+
+def _packed(numbers: Array, dtype: str) -> str:
+    return base64.b64encode(zlib.compress(numbers.astype(dtype).tobytes())).decode()
+
+
+def _proof(proof: Proof) -> Json:
+    if isinstance(proof, Linearisation):
+        return {"kind": "linearisation"}
+    if isinstance(proof, Split):
+        return {"kind": "split", "axis": proof.axis, "halves": list(map(_proof, proof.halves))}
+    if isinstance(proof, Subdivision):
+        return {
+            "kind": "subdivision",
+            "order": proof.order,
+            "steps": _packed(proof.steps, "<u2"),
+            "weights": _packed(proof.weights, "<f4"),
+            "without": proof.without,
+        }
+    squares = [
+        {
+            "multiplies": s.multiplies[0],
+            "index": s.multiplies[1],
+            "monomials": s.monomials,
+            "exponent": s.exponent,
+            "factor": s.factor,
+        }
+        for s in proof.squares
+    ]
+    return {
+        "kind": "sos",
+        "options": proof.options,
+        "cutoff": str(proof.cutoff),
+        "order": proof.order,
+        "margin": str(proof.margin),
+        "anchors": proof.anchors,
+        "squares": squares,
+    }

@@ -1,1 +1,0 @@
-"""Simulated and measured trajectories, and the converse function. Not trusted."""
