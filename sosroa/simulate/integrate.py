@@ -1,6 +1,7 @@
-"""Many trajectories at once, each with its own error-controlled step (Dormand-Prince 5(4)).
+"""Many trajectories at once, each with its own error-controlled step.
 
 scipy's integrators share one step among all components, so one diverging point would stall a batch.
+Every trajectory starts with explicit steps, and goes over to implicit ones if it proves stiff.
 """
 
 from collections.abc import Callable
@@ -8,27 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sosroa import tuning
 from sosroa.clock import Clock
 from sosroa.model.box import between
 from sosroa.model.numeric import Array
 from sosroa.simulate.flow import Flow
+from sosroa.simulate.steps import Pointwise, Step, explicit, implicit
 
-_STAGES = [
-    np.array(row)
-    for row in (
-        [1 / 5],
-        [3 / 40, 9 / 40],
-        [44 / 45, -56 / 15, 32 / 9],
-        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
-        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
-        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
-    )
-]
-_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
-_BATCH = 8192
-_MOST_STEPS = 6000
-
-Pointwise = Callable[[Array], Array]
+__all__ = ["Fates", "Pointwise", "follow"]
 
 
 @dataclass(frozen=True)
@@ -56,68 +44,88 @@ def follow(
 
     A `hurried` run leaves the stragglers undecided once arrivals have long ceased.
     """
-
-    def rates(state: Array) -> Array:
-        y = state[:-1]
-        return np.vstack([flow(y), running_cost(y) if running_cost else np.zeros(y.shape[1])])
-
-    def outside(y: Array) -> Array:
-        return ~between(*bounds, y)
-
+    run = _Run(flow, target, bounds, scale[:, None], running_cost, tolerance, clock, hurried)
     count = starts.shape[1]
     final = np.vstack([starts, np.zeros(count)])
     arrived, lost = target(starts), np.zeros(count, bool)
-    scale = scale[:, None]
-    horizon = 200 / flow.decay if flow.is_hurwitz else np.inf
-    # Finished trajectories make room for waiting ones, so the batch stays full and in cache.
-    waiting = np.flatnonzero(~arrived)
-    active, state, slope, meters = waiting[:0], final[:, :0], final[:, :0], np.zeros((3, 0))
-    longest = 0.0  # the most steps that an arrival has taken
     with np.errstate(all="ignore"):
+        stiff = run.advance(explicit, np.flatnonzero(~arrived), final, arrived, lost)
+        run.advance(implicit, stiff, final, arrived, lost)
+    return Fates(arrived, lost, final[-1], final[:-1])
+
+
+@dataclass(frozen=True)
+class _Run:
+    """A state is a column of offsets, with the integral of the running cost below it."""
+
+    flow: Flow
+    target: Pointwise
+    bounds: tuple[Array, Array]
+    scale: Array
+    running_cost: Pointwise | None
+    tolerance: float
+    clock: Clock | None
+    hurried: bool
+
+    def rates(self, state: Array) -> Array:
+        rates = np.empty_like(state)
+        rates[:-1] = self.flow(state[:-1])
+        rates[-1] = self.running_cost(state[:-1]) if self.running_cost else 0
+        return rates
+
+    def advance(
+        self, method: Callable[..., Step], waiting: Array, final: Array, arrived: Array, lost: Array
+    ) -> Array:
+        """Settle the `waiting` columns of the three arrays; returns those left for being stiff."""
+        flow, most, stiff = self.flow, tuning.SIMULATION_STEPS, np.zeros(len(lost), bool)
+        batch = tuning.SIMULATION_BATCH // (len(final) if method is implicit else 1)
+        active, state, slope, meters = waiting[:0], final[:, :0], final[:, :0], np.zeros((4, 0))
+        longest = 0.0  # the most steps that an arrival has taken
         while active.size or waiting.size:
-            if waiting.size and active.size < _BATCH // 2:
-                new, waiting = waiting[:_BATCH], waiting[_BATCH:]
+            # Finished trajectories make room for waiting ones, so the batch stays full.
+            if waiting.size and active.size < batch // 2:
+                new, waiting = waiting[:batch], waiting[batch:]
                 active, state = np.append(active, new), np.hstack([state, final[:, new]])
-                slope = np.hstack([slope, rates(final[:, new])])
-                meters = np.hstack([meters, np.tile([[0.05 / flow.speed], [0], [0]], new.size)])
-            if clock:
-                clock.tick(f"simulating: {active.size + waiting.size:,} trajectories to go")
-            step, time, steps = meters
-            moved, new_slope, error = _step(rates, state, slope, step)
-            size = tolerance * (0.02 * scale + np.abs(state[:-1]))
-            error = np.nan_to_num(np.abs(error[:-1] / size).max(axis=0), nan=1e9)
+                slope = np.hstack([slope, self.rates(final[:, new])])
+                fresh = np.tile([[0.05 / flow.speed], [0], [0], [0]], new.size)
+                meters = np.hstack([meters, fresh])
+            if self.clock:
+                self.clock.tick(f"simulating: {active.size + waiting.size:,} trajectories to go")
+            step, time, steps, crawls = meters
+            trial = method(self.rates, state, slope, step, self.scale)
+            size = self.tolerance * (0.02 * self.scale + np.abs(state[:-1]))
+            error = np.fmin(np.abs(trial.error[:-1] / size).max(axis=0), 1e9)
             good = error <= 1
-            middle = (state + moved) / 2 + step / 8 * (slope - new_slope)
-            state, slope = np.where(good, moved, state), np.where(good, new_slope, slope)
+            escaped = ~between(*self.bounds, trial.state[:-1])
+            if method is explicit:  # a stiff state's slope says little of its path
+                middle = (state + trial.state) / 2 + step / 8 * (slope - trial.slope)
+                escaped |= ~between(*self.bounds, middle[:-1])
+            escaped &= good
+            state, slope = np.where(good, trial.state, state), np.where(good, trial.slope, slope)
             time += good * step
-            step *= np.clip(0.9 * error**-0.2, 0.2, 4)
+            crawls += trial.is_stiff & (step * flow.pace * tuning.STIFF_STEPS < 1)
+            step *= np.clip(0.9 * error ** (-1 / trial.order), 0.2, 4)
             steps += 1
 
-            y = state[:-1]
-            escaped = good & (outside(y) | outside(middle[:-1]))
-            home = target(y) & ~escaped
-            stalled = (step * flow.speed < 1e-9) | (time > horizon)
-            if flow.is_hurwitz:
-                pace = np.abs(slope[:-1] / scale).max(axis=0) / np.abs(y / scale).max(axis=0)
-                stalled |= pace < 1e-3 * flow.decay
+            home = self.target(state[:-1]) & ~escaped
+            failed = ~home & (escaped | self._has_stalled(state, slope, step, time))
             longest = steps[home].max(initial=longest)
-            patience = min(2 * longest + 250, _MOST_STEPS) if hurried else _MOST_STEPS
-            done = home | escaped | stalled | (steps > patience)
+            patience = min(2 * longest + 250, most) if self.hurried else most
+            done = home | failed | (steps > patience) | (crawls > tuning.STIFF_SIGHTINGS)
             if done.any():
-                arrived[active[home]] = True
-                lost[active[(escaped | stalled) & ~home]] = True
+                arrived[active[home]], lost[active[failed]] = True, True
+                stiff[active[crawls > tuning.STIFF_SIGHTINGS]] = True
                 final[:, active[done]] = state[:, done]
                 active, state, slope, meters = (
                     np.compress(~done, part, axis=-1) for part in (active, state, slope, meters)
                 )
-    return Fates(arrived, lost, final[-1], final[:-1])
+        return np.flatnonzero(stiff & ~arrived & ~lost)
 
-
-def _step(rates: Pointwise, state: Array, slope: Array, step: Array) -> tuple[Array, Array, Array]:
-    slopes = np.empty((7, *state.shape))
-    slopes[0] = slope
-    flat = slopes.reshape(7, -1)
-    for k, row in enumerate(_STAGES, 1):
-        moved = state + step * (row @ flat[:k]).reshape(state.shape)
-        slopes[k] = rates(moved)
-    return moved, slopes[6], step * (_ERROR @ flat).reshape(state.shape)
+    def _has_stalled(self, state: Array, slope: Array, step: Array, time: Array) -> Array:
+        """Whether a point has met a singularity, come to rest elsewhere, or circled for long."""
+        flow = self.flow
+        stalled = step * flow.speed < 1e-9
+        if flow.is_hurwitz:
+            speed, distance = (np.abs(y[:-1] / self.scale).max(axis=0) for y in (slope, state))
+            stalled |= (speed < 1e-3 * flow.decay * distance) | (time * flow.decay > 200)
+        return stalled
