@@ -12,6 +12,7 @@ from sosroa.numeric.basis import Axis, Basis, is_odd, plain_axes, recast_axes
 from sosroa.outer.gamma2 import as_stage, hole_of, obstacle_of, prove_outer
 from sosroa.outer.optimized import Optimizer
 from sosroa.outer.sampler import Margins, Sampler
+from sosroa.provers.sdp import traits_of
 from sosroa.provers.sos import TooLarge
 from sosroa.provers.subdivision import Broken
 from sosroa.search.setup import Setup
@@ -58,8 +59,8 @@ def axes_for(setup: Setup) -> list[Axis]:
 def gaps_for(setup: Setup) -> tuple[float, ...]:
     """How far below the falsifier's level to try: a proof costs more the less room it has."""
     if setup.prover.prefers_sos:
-        is_rough = setup.settings.solver == "SCS"  # its answers have only a few digits
-        return (0.002, 0.01, 0.03, 0.1, 0.3, 0.6)[2 if is_rough else setup.flow.n > 2 :]
+        gaps = (0.002, 0.01, 0.03, 0.1, 0.3, 0.6)[setup.flow.n > 2 :]
+        return tuple(gap for gap in gaps if gap >= traits_of(setup.settings.solver).least_gap)
     return (0.001, 0.004, 0.015, 0.04, 0.1, 0.3)[min(max(setup.flow.n - 2, 0), 3) :]
 
 
@@ -128,7 +129,7 @@ def raise_degree(setup: Setup, base: Draft, sampler: Sampler) -> Generator[Draft
                     else replace(last, notes=(*lean.notes, *_limits(setup, optimizer, last)))
                 )
                 break
-        usual = 0.96 if by_sos and settings.solver == "SCS" else 0.985 if by_sos else 0.992
+        usual = traits_of(settings.solver).enough if by_sos else 0.992
         enough = settings.by_effort(min(0.97, usual), usual, 0.9995)
         if last and not (is_stated or setup.request.v1.degree) and best > enough:
             break

@@ -1,7 +1,8 @@
 """Semidefinite programs in cvxpy: the choice of solver, its memory, and polynomial identities."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,49 @@ from sosroa.provers.algebra import Map, Series, distinct_rows
 
 MOST_BYTES = 3e9
 _SMALL_GRAM = 24  # up to here Clarabel is the quicker; it factors a matrix of side N^2 / 2
+
+
+def _schur_bytes(entries: Sequence[float], equations: int) -> float:
+    """The Schur complement, and a dense matrix per equation for each multiplier."""
+    return 40 * equations**2 + 64 * equations * (sum(entries) - max(entries))
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What the search must know of a solver. The defaults suit an interior-point method."""
+
+    # cvxpy's keywords, given the seconds that are left.
+    options: Callable[[float], dict[str, Any]] = lambda seconds: {}
+    # An estimate in bytes, from the entries of each Gram matrix and the number of equations.
+    memory: Callable[[Sequence[float], int], float] = _schur_bytes
+    # The least gap, as a share of a level, between it and the falsifier's that can be proved.
+    least_gap: float = 0.0
+    # The share of the simulated region beyond which a higher degree is not worth trying.
+    enough: float = 0.985
+    # Whether to solve again, for a point with room around it, when the first is rejected.
+    recentres: bool = False
+
+
+_TRAITS = {
+    # A first-order method: its answers have only a few digits, so a proof needs more room.
+    "SCS": Traits(
+        options=lambda seconds: {"eps": 1e-9, "max_iters": 6000, "time_limit_secs": seconds},
+        memory=lambda entries, equations: 2000 * sum(entries) + 8 * equations**2,
+        least_gap=0.03,
+        enough=0.96,
+        recentres=True,
+    ),
+    # Each cone's scaling is a dense block of the factored matrix.
+    "CLARABEL": Traits(
+        options=lambda seconds: {"time_limit": seconds},
+        memory=lambda entries, equations: sum(40 * e * e + 24 * equations * e for e in entries),
+    ),
+}
+
+
+def traits_of(solver: str | None) -> Traits:
+    """Of a solver by its cvxpy name, or of the automatic choice."""
+    return _TRAITS.get(solver or "", Traits())
 
 
 def known_solver(name: str) -> str:
@@ -35,20 +79,9 @@ def known_solver(name: str) -> str:
 
 def solvers_for(wanted: str | None, grams: Sequence[int], equations: int) -> list[str]:
     """The solvers to try in turn, leaving out any that would need too much memory."""
-    small = max(grams) <= _SMALL_GRAM
+    small, entries = max(grams) <= _SMALL_GRAM, [n * (n + 1) / 2 for n in grams]
     order = [wanted] if wanted else ["CLARABEL", "QICS"] if small else ["QICS", "SCS"]
-    return [name for name in order if memory(name, grams, equations) <= MOST_BYTES]
-
-
-def memory(solver: str, grams: Sequence[int], equations: int) -> float:
-    """An estimate in bytes, from the sizes alone."""
-    entries = [n * (n + 1) / 2 for n in grams]
-    if solver == "SCS":
-        return 2000 * sum(entries) + 8 * equations**2
-    if solver == "CLARABEL":  # each cone's scaling is a dense block of the factored matrix
-        return 40 * sum(e * e for e in entries) + 24 * equations * sum(entries)
-    # The Schur complement, and a dense matrix per equation for each multiplier.
-    return 40 * equations**2 + 64 * equations * (sum(entries) - max(entries))
+    return [name for name in order if traits_of(name).memory(entries, equations) <= MOST_BYTES]
 
 
 def gram_variable(size: int) -> Any:
@@ -115,8 +148,4 @@ def _arguments(name: str, clock: Clock, threshold: float | None) -> dict[str, An
         from sosroa.provers.schur import SchurSolver
 
         return {"solver": SchurSolver(clock, threshold)}
-    options = {
-        "SCS": {"eps": 1e-9, "max_iters": 6000, "time_limit_secs": seconds},
-        "CLARABEL": {"time_limit": seconds},
-    }
-    return {"solver": name, **options.get(name, {})}
+    return {"solver": name, **traits_of(name).options(seconds)}

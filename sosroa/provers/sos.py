@@ -122,7 +122,7 @@ def _solutions(
     # The trace keeps the multipliers bounded, and so their rounding errors small.
     objective = cvxpy.sum(shortfall) + 1e-10 * sum(cvxpy.trace(gram) for gram in grams)
     constraints = [equation]
-    for _ in range(2 if solvers[0] == "SCS" else 1):
+    for _ in range(2 if sdp.traits_of(solvers[0]).recentres else 1):
         if not sdp.minimise(objective, constraints, solvers, clock, 1) or shortfall.value[0] >= 1:
             return
         pairs = zip(blocks, grams, strict=True)
