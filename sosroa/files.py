@@ -1,6 +1,7 @@
 """Reading text as people save it, and writing files so that nothing is lost."""
 
 import codecs
+import glob
 import os
 import secrets
 from collections.abc import Iterator
@@ -15,6 +16,13 @@ FilePath = str | os.PathLike[str]
 def label(path: FilePath) -> str:
     """A path as it appears in messages."""
     return plain(os.fspath(path), 300)
+
+
+def matching(pattern: str) -> list[str]:
+    """The files of a pattern such as *.csv, which not every shell expands; or else the name."""
+    if "\0" in pattern or os.path.lexists(pattern):
+        return [pattern]
+    return sorted(glob.glob(os.path.expanduser(pattern))) or [pattern]
 
 
 def read_text(path: FilePath, most_bytes: int) -> str:

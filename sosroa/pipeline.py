@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from sosroa.certificate.certificate import Certificate, with_notes
 from sosroa.clock import Clock, OutOfTime
@@ -20,6 +19,7 @@ from sosroa.model.system import System
 from sosroa.outer.evidence import Evidence
 from sosroa.outer.gamma2 import hole_of
 from sosroa.outer.v1 import cost_of, drafts_with_v1
+from sosroa.process import one_blas_thread
 from sosroa.records.reading import records_of
 from sosroa.search.settings import Settings
 from sosroa.search.setup import Setup, set_up
@@ -73,7 +73,7 @@ def run(
             'data: this problem fits no V1; set [v1] method to "optimized" or "bernstein"'
         )
     # With few states the matrices are small, and a second thread costs more than it gives.
-    threads = threadpool_limits(1 if len(request.system.states) <= 2 else None)
+    threads = one_blas_thread(len(request.system.states) <= 2)
     # The search meets overflow and undefined values as a matter of course, and passes them over.
     with precision(), threads, np.errstate(all="ignore"):
         try:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from sosroa import __version__
 from sosroa.errors import InputError, SosroaError, outcome_of, plain
+from sosroa.files import matching
 
 _EXIT = "Exit status: 0 proved; 1 not proved, refuted or rejected; 2 bad input."
 
@@ -17,6 +18,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):  # a Greek name must not crash an ASCII terminal
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Commands only write pictures, and a notebook hands down a back end that may not be installed.
+    os.environ["MPLBACKEND"] = "agg"
+    for name in {"problems", "data"} & {name for name, value in vars(options).items() if value}:
+        setattr(options, name, [path for one in getattr(options, name) for path in matching(one)])
     try:
         from sosroa.cli import commands
 

@@ -14,6 +14,7 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 
 from sosroa.clock import Clock
+from sosroa.model.numeric import Array
 
 _STATUS = {
     "optimal": settings.OPTIMAL,
@@ -22,6 +23,8 @@ _STATUS = {
     "dinfeas": settings.UNBOUNDED,
     "near_dinfeas": settings.UNBOUNDED_INACCURATE,
 }
+_DENSE = 0.03  # the share of entries above which BLAS outruns a sparse product
+_CHUNK = 2**17  # entries worked on at once, to stay in the processor's cache
 
 
 class SchurSolver(SCS):
@@ -49,7 +52,7 @@ class SchurSolver(SCS):
             c=(recover.T @ data["c"])[:, None],
             A=scipy.sparse.csr_matrix(equations @ recover),
             b=data["b"][: dims.zero, None],
-            cones=cones + [qics.cones.PosSemidefinite(size) for size in dims.psd],
+            cones=cones + [_Cone(size) for size in dims.psd],
         )
         result = _Watched(model, self.clock, self.threshold).solve()
         return result | {"x": recover @ result["s_opt"].vec.ravel()}
@@ -79,6 +82,47 @@ class _Watched(qics.Solver):
             self.solution_status, self.exit_status = "near_optimal", "solved"
             return True
         return False
+
+
+class _Cone(qics.cones.PosSemidefinite):
+    """The semidefinite cone, with its part of the Schur complement formed by BLAS.
+
+    QICS's own loops run on numba's threads, which abort the process when it has been forked or,
+    with another threading layer, when two threads call them at once.
+    """
+
+    _rows: Any = None
+
+    def base_congr(self, matrices: Any, x: Array, root: Array) -> Array:
+        """[<A_i, X A_j X>], given a flattened symmetric A_i in each row and X = root root^T."""
+        n, (i, j) = self.n, np.triu_indices(self.n)
+        if self._rows is None:  # the matrices are the same at every step
+            rows = scipy.sparse.csr_array(matrices)
+            self._used = np.flatnonzero(np.diff(rows.indptr))
+            self._rows = rows[self._used]
+            self._upper = (self._rows[:, i * n + j] * np.where(i == j, 1.0, 2.0)).tocsr()
+        rows, count, step = self._rows, len(self._used), max(_CHUNK // n**2, 8)
+        chunks = [range(k, min(k + step, count)) for k in range(0, count, step)]
+        if rows.nnz > _DENSE * count * n**2:
+            halves = np.empty((count, len(i)))
+            for chunk in chunks:
+                dense = rows[chunk.start : chunk.stop].toarray().reshape(-1, n, n)
+                halves[chunk] = (root.T @ dense @ root).reshape(-1, n * n).take(i * n + j, 1)
+            halves *= np.where(i == j, 1, 2**0.5)
+            part = halves @ halves.T
+        else:
+            part, (left, right) = np.empty((count, count)), np.divmod(rows.indices, n)
+            for chunk in chunks:
+                products = np.empty((len(chunk), n, n))
+                for product, k in zip(products, chunk, strict=True):
+                    own = slice(*rows.indptr[k : k + 2])
+                    np.matmul(x[left[own]].T * rows.data[own], x[right[own]], out=product)
+                part[chunk] = (self._upper @ products.reshape(-1, n * n).T[i * n + j]).T
+        if count == matrices.shape[0]:
+            return part
+        whole = np.zeros((matrices.shape[0],) * 2)
+        whole[np.ix_(self._used, self._used)] = part
+        return whole
 
 
 def _triangle_of_square(size: int) -> scipy.sparse.coo_array:

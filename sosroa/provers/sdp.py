@@ -1,6 +1,5 @@
 """Semidefinite programs in cvxpy: the choice of solver, its memory, and polynomial identities."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ import scipy.sparse
 from sosroa.clock import Clock
 from sosroa.errors import InputError, plain
 from sosroa.model.numeric import Array
+from sosroa.process import import_compiled, no_warnings
 from sosroa.provers.algebra import Map, Series, distinct_rows
 
 MOST_BYTES = 3e9
@@ -49,9 +49,14 @@ _TRAITS = {
     ),
     # Each cone's scaling is a dense block of the factored matrix.
     "CLARABEL": Traits(
-        options=lambda seconds: {"time_limit": seconds},
+        # Its pool of threads does not survive a fork, and the child would wait for it for ever.
+        options=lambda seconds: {"time_limit": seconds, "max_threads": 1},
         memory=lambda entries, equations: sum(40 * e * e + 24 * equations * e for e in entries),
     ),
+    # It factors a dense matrix with a row and a column for each entry.
+    "CVXOPT": Traits(memory=lambda entries, equations: 40 * sum(entries) ** 2),
+    "MOSEK": Traits(lambda seconds: {"mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}}),
+    "COPT": Traits(lambda seconds: {"TimeLimit": seconds}),
 }
 
 
@@ -128,8 +133,7 @@ def minimise(
     for name in solvers:
         clock.tick("solving a semidefinite program")
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with no_warnings:
                 problem.solve(**_arguments(name, clock, threshold))
         except (cvxpy.SolverError, np.linalg.LinAlgError, MemoryError):
             continue
@@ -143,9 +147,12 @@ def minimise(
 
 
 def _arguments(name: str, clock: Clock, threshold: float | None) -> dict[str, Any]:
-    seconds = min(max(clock.remaining, 0.1), 1e6)
-    if name == "QICS":
-        from sosroa.provers.schur import SchurSolver
+    from sosroa.provers import stoppable
 
-        return {"solver": SchurSolver(clock, threshold)}
-    return {"solver": name, **traits_of(name).options(seconds)}
+    options = traits_of(name).options(min(max(float(clock.remaining), 0.1), 1e6))
+    if name == "QICS":
+        return {"solver": import_compiled("sosroa.provers.schur").SchurSolver(clock, threshold)}
+    if name == "CVXOPT":
+        options["kktsolver"] = stoppable.cvxopt_steps(clock)
+    own = {"SCS": stoppable.Scs(), "CLARABEL": stoppable.Clarabel(clock)}
+    return {"solver": own.get(name, name), **options}
