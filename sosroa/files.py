@@ -11,6 +11,7 @@ from pathlib import Path
 from sosroa.errors import InputError, plain
 
 FilePath = str | os.PathLike[str]
+_STRAY_BYTES = {0xDC00 + k: bytes([k]).decode("cp1252", "replace") for k in range(128, 256)}
 
 
 def label(path: FilePath) -> str:
@@ -43,25 +44,24 @@ def read_text(path: FilePath, most_bytes: int) -> str:
             f"{label(path)}: larger than the limit of {most_bytes // 2**20} MiB; "
             "check that it is the right file"
         )
-    for encoding in _encodings(raw):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{label(path)}: not a text file; save it as UTF-8 text")
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError:  # a Windows code page, perhaps only in a few letters
+        text = raw.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
+    if "\0" in text:
+        raise InputError(f"{label(path)}: not a text file; save it as UTF-8 text")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encodings(raw: bytes) -> list[str]:
+def _encoding(raw: bytes) -> str:
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return ["utf-32"]
+        return "utf-32"
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return ["utf-16"]
+        return "utf-16"
     head = raw[:400]
-    if b"\0" in head:  # UTF-16 without a mark: the high byte of every ASCII letter is zero
-        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+    if head.count(0) > len(head) / 5:  # UTF-16 without a mark: an ASCII letter's high byte is 0
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8"
 
 
 def check_writable(path: FilePath) -> None:

@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,9 @@ from sosroa.files import FilePath
 from sosroa.kernel.parser import suggestion
 from sosroa.model.numeric import Array
 from sosroa.model.problem import DataLayout
+from sosroa.records.column import MISSING, Column, spelling
+from sosroa.records.stamps import stamps_of
+from sosroa.records.table import read_columns
 
 _STATE_UNITS = {
     "rad": 1.0,
@@ -23,7 +26,20 @@ _STATE_UNITS = {
     "hz": math.tau,
     "rpm": math.tau / 60,
 }
-_TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_TIME_UNITS = {
+    name: seconds
+    for names, seconds in [
+        ("s sec secs second seconds", 1.0),
+        ("ms msec millisecond milliseconds", 1e-3),
+        ("us μs usec microsecond microseconds", 1e-6),
+        ("ns nanosecond nanoseconds", 1e-9),
+        ("min mins minute minutes", 60.0),
+        ("h hr hour hours", 3600.0),
+        ("d day days", 86400.0),
+    ]
+    for name in names.split()
+}
+_ADVICE = " (other names can be given under [data.columns] in the problem file)"
 
 
 @dataclass(frozen=True)
@@ -32,6 +48,7 @@ class Record:
     time: Array  # increasing
     states: Array  # one column per sample
     dropped: int = 0  # rows with a missing value
+    is_unit_assumed: bool = False  # nothing said that its times are in seconds
 
 
 def records_of(data: Any, states: tuple[str, ...], layout: DataLayout) -> list[Record]:
@@ -76,65 +93,97 @@ def _from_arrays(item: Any, label: str, n: int) -> Record:
 
 
 def _read(path: FilePath, states: tuple[str, ...], layout: DataLayout) -> Iterator[Record]:
-    import pandas as pd
-
-    from sosroa.records.table import read_columns
-
     wanted = {key: layout.columns.get(key, key) for key in ("time", *states, "trajectory")}
-    columns = read_columns(path, wanted, {"trajectory"} - layout.columns.keys())
-    time, is_stamped = columns["time"].seconds()
-    time = time if is_stamped else time * _unit(layout, "time", _TIME_UNITS)
+    columns = read_columns(path, wanted, {"trajectory"} - layout.columns.keys(), _ADVICE)
+    where, lines = columns["time"].path, columns["time"].lines
     values = np.array(
         [
             (columns[state].numbers() - layout.offsets.get(state, 0))
-            * _unit(layout, state, _STATE_UNITS)
+            * (_declared(layout, state, _STATE_UNITS) or 1)
             for state in states
         ]
     )
-    where, lines = columns["time"].path, columns["time"].cells.index.to_numpy()
-    known = time[np.isfinite(time)]
-    is_serial = (
-        known.size > 1 and 2e4 < known[0] < 8e4 and 0 < np.median(np.abs(np.diff(known))) < 1e-4
-    )
-    if is_serial and not is_stamped and "time" not in layout.units:
-        raise InputError(
-            f"{where}, line {lines[0]}: the times may be a spreadsheet's day numbers; "
-            'say time = "d" or "s" under [data.units]'
-        )
-    if "trajectory" not in columns:
-        yield _cleaned(where, time, values, lines, f"{where}, line")
-        return
-    names = columns["trajectory"].cells.str.replace("\u00a0", " ").str.strip().replace("", None)
-    if (unnamed := names.isna() & np.isfinite(time)).any():
-        raise InputError(
-            f"{where}, line {unnamed.idxmax()}: the trajectory's name is empty; fill it in"
-        )
-    codes, labels = pd.factorize(names)
-    order = np.argsort(codes, kind="stable")
-    groups = np.split(order, np.searchsorted(codes[order], np.arange(len(labels))))[1:]
-    for name, rows in zip(labels, groups, strict=True):
-        label = f"{where}, trajectory {plain(name, 40)}"
-        yield _cleaned(label, time[rows], values[:, rows], lines[rows], f"{where}, line")
+    seconds, is_assumed = _times(columns["time"], layout)
+    groups: dict[str, list[int]] = {}
+    names = columns["trajectory"].text() if "trajectory" in columns else []
+    for row, name in enumerate(names):
+        groups.setdefault(name, []).append(row)
+    for name, members in groups.items() if names else [("", range(len(lines)))]:
+        rows = np.array(members, int)
+        time = seconds(rows)
+        if not name and len(groups) > 1 and np.isfinite(time).any():
+            raise InputError(
+                f"{where}, line {lines[rows[np.isfinite(time)][0]]}: "
+                "the trajectory's name is empty; fill it in"
+            )
+        label = f"{where}, trajectory {plain(name, 40)}" if name else where
+        record = _cleaned(label, time, values[:, rows], lines[rows], f"{where}, line")
+        yield replace(record, is_unit_assumed=is_assumed)
 
 
-def _unit(layout: DataLayout, key: str, known: dict[str, float]) -> float:
-    unit = layout.units.get(key, next(iter(known)))
-    if unit.lower() not in known:
-        remedy = suggestion(unit, known, "use " + ", ".join(known))
-        raise InputError(f'[data.units] {key}: "{plain(unit)}" is unknown; {remedy}')
-    return known[unit.lower()]
+def _times(column: Column, layout: DataLayout) -> tuple[Callable[[Array], Array], bool]:
+    """A function from a record's rows to its times; and whether their unit had to be assumed."""
+    declared = _declared(layout, "time", _TIME_UNITS)
+    is_named = _key(layout.units.get("time", "")) in _TIME_UNITS
+    if stamps := stamps_of(column, declared if is_named else None):
+        factor = declared if declared and not is_named else 1
+        return lambda rows: stamps.seconds(rows) * factor, False
+    numbers, unit = column.quantities()
+    own, known = _TIME_UNITS.get(_key(unit)), np.flatnonzero(np.isfinite(numbers))
+    if len(known) < 2:
+        return numbers.__getitem__, False
+    start, step = numbers[known[0]], np.median(np.abs(np.diff(numbers[known])))
+    doubt = ""
+    if own and is_named and own != declared:
+        doubt = f'is in "{plain(unit)}", not "{layout.units["time"]}"; correct the time\'s unit'
+    elif not (own or declared):
+        if unit.lower() not in {*MISSING, "utc", "gmt"}:
+            doubt = f'is in "{plain(unit)}"; give the seconds in one of those, as time = 0.02,'
+        elif abs(start) > 1e10:
+            doubt = 'may count milliseconds or less; say time = "ms", "us", "ns" or "s"'
+        elif 2e4 < start < 8e4 and 0 < step < 9e-4:
+            doubt = 'may be one of a spreadsheet\'s day numbers; say time = "d" or "s"'
+    if doubt:
+        column.fail(known[0], f"{doubt} under [data.units]")
+    origin = start if abs(start) > 1e8 else 0  # of a count since 1970, before scaling rounds it
+    times = (numbers - origin) * (declared or own or 1)
+    return times.__getitem__, not (own or declared)
+
+
+def _key(unit: str) -> str:
+    return spelling(unit).lower().rstrip(".")
+
+
+def _declared(layout: DataLayout, key: str, known: dict[str, float]) -> float | None:
+    """The factor that [data.units] gives, by a unit's name or as a number."""
+    if key not in layout.units:
+        return None
+    unit = layout.units[key]
+    if _key(unit) in known:
+        return known[_key(unit)]
+    shortest = {factor: name for name, factor in reversed(known.items())}
+    listed = ", ".join(reversed(shortest.values()))
+    remedy = suggestion(unit, known, f"use {listed}, or the number to multiply by")
+    raise InputError(f'[data.units] {key}: "{plain(unit)}" is unknown; {remedy}')
 
 
 def _cleaned(label: str, time: Array, values: Array, places: Array, kind: str) -> Record:
     complete = np.isfinite(time) & (np.abs(values) < 1e100).all(axis=0)
     time, values, places = time[complete], values[:, complete], places[complete]
-    if len(time) > 1 and (np.diff(time) < 0).all():  # newest first
+    if len(time) > 1 and time[-1] < time[0] and (np.diff(time) <= 0).all():  # newest first
         time, values, places = time[::-1], values[:, ::-1], places[::-1]
-    steps = np.diff(time, prepend=-np.inf)
-    repeated = (steps == 0) & (np.diff(values, prepend=np.nan) == 0).all(axis=0)
-    if (wrong := (steps <= 0) & ~repeated).any():
+    steps = np.diff(time)
+    if (steps < 0).any():
         raise InputError(
-            f"{kind} {places[wrong.argmax()]}: the time does not increase; sort the rows by time, "
-            "and tell records apart by a trajectory column"
+            f"{kind} {places[(steps < 0).argmax() + 1]}: the time does not increase; sort the rows "
+            "by time, and tell records apart by a trajectory column"
         )
-    return Record(label, time[~repeated], values[:, ~repeated], int((~complete).sum()))
+    # A simulator writes a time twice at an event, before it and after. That is rare in a record.
+    jumps = (steps == 0) & (np.diff(values) != 0).any(axis=0)
+    if jumps.sum() > max(1, len(time) / 10):
+        raise InputError(
+            f"{kind} {places[jumps.argmax() + 1]}: the time does not increase, here and in many "
+            "rows; save it with more digits, or tell records apart by a trajectory column"
+        )
+    kept = np.diff(time, append=np.inf) > 0
+    return Record(label, time[kept], values[:, kept], int((~complete).sum()))

@@ -1,195 +1,252 @@
-"""Reading named columns from a CSV file, however it was saved."""
+"""Named columns from a text table, however it was saved. A cell never moves to another column."""
 
 import csv
-import io
+import itertools
+import operator
 import re
-import unicodedata
-from collections.abc import Mapping
+from array import array
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NoReturn
 
-import pandas as pd
+import numpy as np
 
 from sosroa.errors import InputError, plain
 from sosroa.files import FilePath, label, read_text
 from sosroa.kernel import limits
 from sosroa.kernel.parser import suggestion
-from sosroa.model.numeric import Array
+from sosroa.records.column import MISSING, Column, spelling
 
-_DELIMITERS = (",", ";", "\t", "|", " ")
-_HEADER_WITHIN = 100  # lines
-_MISSING = ["", "nan", "na", "n/a", "#n/a", "null", "none", "-"]
+_DELIMITERS = (",", ";", "\t", "|")
+_HEADER_WITHIN = 200  # lines
+_SAMPLE = 200  # rows from which the layout is judged
+_WIDEST = 100_000  # characters of a line that are searched for names
+# Comments, code fences and rules.
+_NOT_A_ROW = re.compile(r"(?:[#%]+(?: |$)|[#%][^,;|\t]*$|//|```|[-=|:+ ]{3,}$)")
+_SUMMARY = re.compile(r'(?i)[\s",;|]*(grand )?(totals?|sum|mean|average)\b')
+_WITH_UNIT = re.compile(r"(.+?)(?: ?\((.*)\)| ?\[(.*)\]| in (.+)|, (.+)| / (.+))")
+_TIME_WITH_UNIT = re.compile(r"(?i)(t|time)[ _/](s|sec|seconds|ms|us|μs|ns|min|h)")
+# Between spaces, a date with its time of day is one cell, and so is a name with its unit.
+_WORD = re.compile(r'"[^"]*"|\d+[-/.]\w+[-/.]\d+ \d+:\S+(?: (?:[AP]M|UTC|GMT)\b)?|\S+')
+_NAME = re.compile(r'"[^"]*"|[^\s(\[]+(?: ?\([^)]*\)| ?\[[^\]]*\])?\S*|\S+')
+_PHRASE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
 
 
 @dataclass(frozen=True)
-class Column:
-    """One column's cells, indexed by their line in the file."""
+class _Header:
+    line: int
+    cells: list[str]
+    delimiter: str  # a space stands for any run of them
+    pattern: re.Pattern[str] = _WORD  # what a cell of a row is, between spaces
 
-    path: str
-    name: str
-    cells: pd.Series
-    commas_may_group: bool  # the file's other marks suggest that 1,234 is over a thousand
-
-    def fail(self, where: pd.Series, cause: str) -> NoReturn:
-        line = where.idxmax()
-        value = plain(self.cells[line], 40)
-        raise InputError(
-            f'{self.path}, line {line}: "{value}" in column {plain(self.name)} {cause}'
-        )
-
-    def text(self) -> pd.Series:
-        """Trimmed text, missing where a cell is empty or says so."""
-        cells = self.cells.astype("string").str.strip().str.lstrip("'")
-        return cells.mask(cells.str.lower().isin(_MISSING))
-
-    def numbers(self) -> Array:
-        """Floats, nan where a sample was dropped."""
-        if pd.api.types.is_float_dtype(self.cells) or pd.api.types.is_integer_dtype(self.cells):
-            return self.cells.to_numpy(float)
-        text = self.text().str.replace("[−–]", "-", regex=True)
-        commas, points = (text.str.contains(mark, regex=False).fillna(False) for mark in ",.")
-        if commas.any():
-            grouped = text.str.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}").fillna(False)
-            if points.any() or (self.commas_may_group and (grouped == commas).all()):
-                self.fail(
-                    commas,
-                    "may hold a decimal comma or a thousands separator; "
-                    "save the numbers with one decimal mark and no grouping",
-                )
-            text = text.str.replace(",", ".", regex=False)
-        # to_numeric tells numbers from the rest, and astype rounds them correctly.
-        bad = pd.to_numeric(text, errors="coerce").isna() & text.notna()
-        if bad.any():
-            self.fail(bad, "is not a number; correct it, or leave the cell empty")
-        return text.fillna("nan").astype(object).to_numpy(float)
-
-    def seconds(self) -> tuple[Array, bool]:
-        """Numbers as they are, or timestamps as seconds since the first; and which it was."""
-        if pd.api.types.is_numeric_dtype(self.cells):
-            return self.numbers(), False
-        text = self.text()
-        if not text.str.contains(":", regex=False).any():
-            return self.numbers(), False
-        text = text.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True).astype(object)
-        if text.dropna().head(1).str.fullmatch(r"\d+:\d\d:\d\d(\.\d+)?").all():
-            readings = [pd.to_timedelta(text, errors="coerce")]
-        else:
-            readings = [pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")]
-            if readings[0].isna().all():
-                readings = [_local_dates(text, first) for first in ("%d/%m", "%m/%d")]
-        complete = [r for r in readings if not (r.isna() & text.notna()).any()]
-        if not complete:
-            self.fail(
-                readings[0].isna() & text.notna(),
-                "is not a time; use seconds, or timestamps like 2024-03-01 12:00:00.033",
-            )
-        first, *others = [(r - r.min()).dt.total_seconds() for r in complete]
-        if others and not first.equals(others[0]):
-            self.fail(
-                first.notna() & (first != others[0]),
-                "may have the day or the month first; write dates like 2024-03-01",
-            )
-        return first.to_numpy(float), True
-
-
-def _local_dates(text: pd.Series, order: str) -> pd.Series:
-    text = text.str.replace(r"^(\d+)[.-](\d+)[.-]", r"\1/\2/", regex=True)
-    text = text.str.replace(r"(:\d\d:\d\d)(?![.\d])", r"\1.0", regex=True)
-    clock = "%I:%M:%S.%f %p" if text.str.contains("[AP]M$").any() else "%H:%M:%S.%f"
-    return pd.to_datetime(text, format=f"{order}/%Y {clock}", errors="coerce")
+    def split(self, line: str) -> list[str]:
+        return _split(line, self.delimiter, self.pattern)
 
 
 def read_columns(
-    path: FilePath, wanted: Mapping[str, str], optional: set[str]
+    path: FilePath, wanted: Mapping[str, str], optional: Collection[str] = (), advice: str = ""
 ) -> dict[str, Column]:
-    """The columns named by the values of `wanted`, under its keys. Blank rows are left out."""
-    text, where = read_text(path, limits.DATA_BYTES), label(path)
-    lines = text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
-    number, delimiter, header = _header(lines, wanted)
+    """The columns named by the values of `wanted`, under its keys. Blank rows are left out.
+
+    The keys in `optional` may be absent, and `advice` ends the message for any other that is.
+    """
+    lines, where = read_text(path, limits.DATA_BYTES).rstrip().split("\n"), label(path)
+    header = _find_header(lines, wanted)
+    found = _places(header, lines, wanted, optional, where, advice)
+    if len(lines) > header.line + 1 and _SUMMARY.match(lines[-1]):
+        *_, before = (line for line in lines[:-1] if line.strip())
+        if not _SUMMARY.match(before):  # else it is the name of a record
+            lines.pop()
+    places, units = [place for place, _ in found.values()], [unit for _, unit in found.values()]
+    numbers, cells = _cells(header, lines, places, where)
+    count = len(places)
+    while numbers and _is_heading(row := [cell.strip() for cell in cells[:count]]):
+        units = [old or new.strip("()[] ") for old, new in zip(units, row, strict=True)]
+        del numbers[0], cells[:count]
+    decimal = _decimal_mark(header, lines)
+    return {
+        key: Column(where, header.cells[i], units[k], cells[k::count], np.array(numbers), decimal)
+        for k, (key, i) in enumerate(zip(found, places, strict=True))
+    }
+
+
+def _split(line: str, delimiter: str, pattern: re.Pattern[str]) -> list[str]:
+    if delimiter == " ":
+        return [cell.strip('"') for cell in pattern.findall(line)]
+    return next(csv.reader([line[:_WIDEST]], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def _sample(lines: list[str], after: int) -> list[str]:
+    rows = (line.strip() for line in lines[after : after + _SAMPLE])
+    return [row[:_WIDEST] for row in rows if re.search(r"\d", row) and not _NOT_A_ROW.match(row)]
+
+
+def _find_header(lines: list[str], wanted: Mapping[str, str]) -> _Header:
+    """The line, and the way to split it, that give the most wanted names."""
+    readings: list[tuple[int, _Header]] = []
+    for number, line in enumerate(lines[:_HEADER_WITHIN], 1):
+        line = line[:_WIDEST]
+        if number > 1 and not any(_is_in(name, line) for name in wanted.values()):
+            continue
+        ways = [(delimiter, _WORD) for delimiter in _DELIMITERS] + [(" ", _PHRASE), (" ", _NAME)]
+        # A leading # marks a comment, or heads a column of row numbers.
+        for text in dict.fromkeys([re.sub(r"^ *([#%]+|//) *", "", line), line]):
+            for delimiter, pattern in ways:
+                cells = [spelling(cell) for cell in _split(text, delimiter, pattern)]
+                named = sum(bool(_matches(name, cells, wanted)) for name in wanted.values())
+                for rows in (_PHRASE, _WORD) if delimiter == " " else (_WORD,):
+                    readings.append((named, _Header(number, cells, delimiter, rows)))
+
+    def fits(header: _Header) -> tuple[bool, bool, int]:
+        """A title may mention the names too, but it does not split as the rows do."""
+        widths = Counter(len(header.split(row)) for row in _sample(lines, header.line))
+        usual = max(widths, key=lambda width: (widths[width], width), default=len(header.cells))
+        is_delimited = header.delimiter != " " and usual > 1
+        return is_delimited, usual == len(header.cells), header.line if most > 1 else -header.line
+
+    most = max(named for named, _ in readings)
+    return max((header for named, header in readings if named == most), key=fits)
+
+
+def _is_in(name: str, line: str) -> bool:
+    return spelling(name).casefold().split(" ")[-1] in spelling(line).casefold()
+
+
+def _places(
+    header: _Header,
+    lines: list[str],
+    wanted: Mapping[str, str],
+    optional: Collection[str],
+    where: str,
+    advice: str,
+) -> dict[str, tuple[int, str]]:
+    """Each wanted column's index and unit."""
+    # A row of groups above the names, such as "Gen 1", may be needed to tell columns apart.
+    above = header.split(lines[header.line - 2]) if header.line > 1 else []
+    groups = itertools.accumulate(map(spelling, above), lambda left, own: own or left)
+    full = [f"{group} {cell}" for group, cell in zip(groups, header.cells, strict=False)]
+    full = full if len(above) == len(header.cells) else []
     places = {}
     for key, name in wanted.items():
-        found = _matches(name, header, wanted)
+        found = _matches(name, header.cells, wanted) or _matches(name, full, wanted)
+        start = f"{where}, line {header.line}: "
         if len(found) > 1:
-            raise InputError(
-                f'{where}, line {number}: two columns are named "{plain(name)}"; rename one'
-            )
+            remedy = f'name one as "{plain(full[found[0][0]])}"' if full else "rename one"
+            raise InputError(f'{start}two columns are named "{plain(name)}"; {remedy}{advice}')
         if found:
             places[key] = found[0]
         elif key not in optional:
-            remedy = suggestion(name, set(header) - set(wanted.values()), "add it")
-            raise InputError(
-                f'{where}, line {number}: no column is named "{plain(name)}"; {remedy} '
-                "(other names can be given under [data.columns] in the problem file)"
-            )
+            remedy = suggestion(name, set(header.cells) - set(wanted.values()), "add it")
+            raise InputError(f'{start}no column is named "{plain(name)}"; {remedy}{advice}')
+    return places
 
-    width = len(header)
-    # The empty first row fixes the width, with one column to spare for a trailing delimiter.
-    body = '""' + f'{delimiter}""' * width + "\n" + "".join(text.split("\n", number)[number:])
-    head = body[:100_000]
-    may_group = delimiter == "," or bool(re.search(r"(?<![\w.:])\d+\.\d+(?![\d.])", head))
+
+def _matches(name: str, cells: list[str], wanted: Mapping[str, str]) -> list[tuple[int, str]]:
+    """Letter case counts only where it tells two wanted names, or two columns, apart."""
+    names, name = {spelling(other) for other in wanted.values()}, spelling(name)
+    parts = [(cell, *_name_and_unit(cell)) for cell in cells]
+    folds: list[Callable[[str], str]] = [str]
+    if sum(other.casefold() == name.casefold() for other in names) == 1:
+        folds.append(str.casefold)
+    for fold, k in itertools.product(folds, (0, 1)):
+        found = [
+            (i, part[2])
+            for i, part in enumerate(parts)
+            if fold(part[k]) == fold(name) and (part[0] == name or part[0] not in names)
+        ]
+        if found:
+            return found
+    return []
+
+
+def _name_and_unit(cell: str) -> tuple[str, str]:
+    match = len(cell) < 200 and (_WITH_UNIT.fullmatch(cell) or _TIME_WITH_UNIT.fullmatch(cell))
+    return (match[1], next(filter(None, match.groups()[1:]), "")) if match else (cell, "")
+
+
+def _rows(header: _Header, lines: list[str], where: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row below the header, with its line."""
+    body = (
+        "" if line[:1] in "#%/`-=|:+ " and _NOT_A_ROW.match(line.lstrip()) else line
+        for line in itertools.islice(lines, header.line, None)
+    )
+    if header.delimiter == " ":
+        yield from enumerate(map(header.split, body), header.line + 1)
+        return
+    ended = (line + "\n" for line in body)
+    reader, last = csv.reader(ended, delimiter=header.delimiter, skipinitialspace=True), 0
     try:
-        frame = pd.read_csv(
-            io.StringIO(body),
-            sep=r"\s+" if delimiter == " " else delimiter,
-            header=None,
-            decimal="," if not may_group and re.search(r"\d,\d", head) else ".",
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            low_memory=False,
-            dtype={places["trajectory"]: "string"} if "trajectory" in places else None,
-            keep_default_na=False,
-            na_values=[""],
-        )
-    except pd.errors.ParserError as error:
-        row = re.search(r"(line|row) (\d+)", str(error))
-        line = int(row[2]) + number - (row[1] == "line") if row else number
-        raise _ragged(where, line) from None
-    frame.index += number
-    if frame[width].notna().any():
-        raise _ragged(where, frame[width].first_valid_index())
-    frame = frame.dropna(how="all")
-    return {key: Column(where, header[i], frame[i], may_group) for key, i in places.items()}
+        for row in reader:
+            # A quoted cell may hold a line break, but hardly whole rows.
+            if reader.line_num > last + 1 and any(
+                "\n" in cell and cell.count(header.delimiter) >= len(header.cells) - 1
+                for cell in row
+            ):
+                raise csv.Error
+            yield header.line + last + 1, row
+            last = reader.line_num
+    except csv.Error:
+        line = header.line + last + 1
+        raise InputError(f"{where}, line {line}: a quote is not closed; close it") from None
 
 
-def _ragged(where: str, line: int) -> InputError:
+def _cells(
+    header: _Header, lines: list[str], places: list[int], where: str
+) -> tuple["array[int]", list[str]]:
+    """The line of each row, and the wanted cells of all rows in one list."""
+    width = max((i + 1 for i, cell in enumerate(header.cells) if cell), default=0)
+    is_spaced, count = header.delimiter == " ", len(places)
+    pick = operator.itemgetter(*places) if count > 1 else lambda row: [row[i] for i in places]
+    numbers, short = array("q"), []
+    cells: list[str] = []
+    for number, row in _rows(header, lines, where):
+        if not (row and row[0].strip()) and not "".join(row).strip():
+            continue
+        if len(row) > width and "".join(row[width:]).strip():
+            remedy = "if the decimal mark is a comma, separate the cells with semicolons"
+            remedy = "separate the cells with commas or tabs" if is_spaced else remedy
+            raise InputError(f"{where}, line {number}: more cells than the header has; {remedy}")
+        if len(row) < width:
+            short.append(len(numbers))
+            if is_spaced and not cells and _is_heading(row):
+                raise _too_few(where, number)  # some units, but whose?
+            row += [""] * (width - len(row))
+        numbers.append(number)
+        cells += pick(row)
+
+    # Which cell does a short row lack? Between spaces nothing tells. With a delimiter it is the
+    # last, unless nearly all rows have that, or a name that holds the delimiter was cut in two.
+    is_usual = 2 * len(short) > len(numbers)
+    may_be_cut = any(header.cells[i] and i not in places for i in range(max(places, default=0)))
+    if is_usual and (is_spaced or (may_be_cut and len(short) == len(numbers))):
+        raise _too_few(where, numbers[short[0]])
+    if is_spaced or not (is_usual or width - 1 in places):
+        for k in short:
+            if not _is_heading(cells[k * count : (k + 1) * count]):
+                cells[k * count : (k + 1) * count] = [""] * count
+    return numbers, cells
+
+
+def _too_few(where: str, line: int) -> InputError:
     return InputError(
-        f"{where}, line {line}: more cells than the header has, or an unclosed quote; "
-        "if the decimal mark is a comma, separate the cells with semicolons"
+        f"{where}, line {line}: fewer cells than the header has, so the columns cannot be told "
+        "apart; separate the cells with commas, and put quotes around a name of several words"
     )
 
 
-def _header(lines: list[str], wanted: Mapping[str, str]) -> tuple[int, str, list[str]]:
-    """The line, and the delimiter, that give the most wanted names."""
-    readings: list[tuple[int, str, list[str]]] = []
-    for number, line in enumerate(lines, 1):
-        for delimiter in _DELIMITERS:
-            text = line[:100_000].strip() if delimiter == " " else line[:100_000]
-            cells = next(
-                csv.reader([text.removeprefix("#")], delimiter=delimiter, skipinitialspace=True), []
-            )
-            readings.append((number, delimiter, [cell.strip() for cell in cells]))
-
-    def score(reading: tuple[int, str, list[str]]) -> tuple[int, bool]:
-        # A title may mention the names too, but between spaces.
-        return sum(bool(_matches(name, reading[2], wanted)) for name in wanted.values()), reading[
-            1
-        ] != " "
-
-    return max(readings, key=score)
+def _is_heading(row: list[str]) -> bool:
+    """Whether a row has words, such as units, and no number."""
+    words = [cell for cell in row if cell.strip().lower() not in MISSING]
+    return bool(words) and not any(re.match(r"\W*(?!1/[a-z])\d", word) for word in words)
 
 
-def _matches(name: str, header: list[str], wanted: Mapping[str, str]) -> list[int]:
-    """Letter case counts only where it tells two wanted names, or two columns, apart."""
-    exact = [i for i, cell in enumerate(header) if _spelling(cell) == _spelling(name)]
-    if exact or sum(other.casefold() == name.casefold() for other in wanted.values()) > 1:
-        return exact
-    return [
-        i
-        for i, cell in enumerate(header)
-        if _spelling(cell).casefold() == _spelling(name).casefold()
-    ]
-
-
-def _spelling(name: str) -> str:
-    name = " ".join(unicodedata.normalize("NFKC", name).split())
-    return re.sub(r"(?i)^(time) ?[(\[]s(ec|econds)?[)\]]$", r"\1", name)
+def _decimal_mark(header: _Header, lines: list[str]) -> str:
+    """The mark of the numbers that leave no doubt, or else the one usual with the delimiter."""
+    cells = (cell.strip() for row in _sample(lines, header.line) for cell in header.split(row))
+    marks = {
+        match[1]
+        for cell in cells
+        if (match := re.fullmatch(r"[-+−]?\d*([.,])\d+([eE][-+]?\d+)?", cell))
+        and not re.fullmatch(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}", cell)
+    }
+    return "." if "." in marks else "," if marks else "." if header.delimiter == "," else ""
