@@ -11,6 +11,7 @@ SIMULATION_STEPS = 6000  # a trajectory that needs more is left undecided
 # steps per time constant of the slowest mode, and has done so for this many steps.
 STIFF_STEPS = 200
 STIFF_SIGHTINGS = 10
+KERNEL_CHUNK = 4096  # points per call of a compiled kernel: long enough to be worth a thread
 
 
 # The falsifier and the provers
@@ -20,6 +21,15 @@ STIFF_SIGHTINGS = 10
 
 
 # V1
+
+# A Gauss-Newton matrix is summed over this many samples per coefficient; the step is then nearly as
+# good as with all of them.
+HESSIAN_ROWS = 6
+HESSIAN_CHUNK = 1008  # samples per product; not a power of two, whose rows would evict each other
+SOFT_STEPS = 5  # the count's part of the matrix changes slowly, and is kept for so many steps
+SINGLE_FROM = 150  # coefficients; from here on single precision saves more than it costs to compile
+# A violation is simulated for so many steps, to see whether it diverges. Those that do, do so soon.
+VIOLATION_STEPS = 80
 
 
 # Clearing times

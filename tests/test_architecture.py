@@ -8,7 +8,7 @@ import sosroa
 
 # A module may import only from its own layer and those before it.
 LAYERS = [
-    ("errors", "files", "clock", "process", "tuning", "__version__"),
+    ("errors", "files", "clock", "cores", "process", "tuning", "__version__"),
     ("kernel", "model"),
     ("storage", "certificate"),
     ("simulate",),

@@ -1,8 +1,12 @@
 """Bases for fitted functions: Chebyshev in a plain state, Fourier in half of an angle."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from flint import fmpq_mat, fmpq_poly, fmpz_poly
@@ -11,12 +15,13 @@ from sosroa.kernel.balls import rational
 from sosroa.kernel.chebyshev import Box
 from sosroa.kernel.lift import base_angles
 from sosroa.kernel.polynomial import Poly, exponents_of, from_chebyshev, monomial
-from sosroa.kernel.series import Products
 from sosroa.kernel.statement import Polynomial
 from sosroa.model.box import even, short
 from sosroa.model.numeric import Array
-from sosroa.numeric.evaluation import Evaluator, sum_evaluator
-from sosroa.numeric.tensor import Halves, Table, graded_indices
+from sosroa.numeric.evaluation import Evaluator
+from sosroa.numeric.sums import Functions, Sums
+from sosroa.numeric.tensor import graded_indices
+from sosroa.simulate.compiled import Lanes, Program
 from sosroa.simulate.flow import Flow
 from sosroa.simulate.integrate import Pointwise
 
@@ -31,14 +36,14 @@ class Plain:
     def degrees(self, most: int) -> Array:
         return np.arange(most + 1)
 
-    def table(self, y: Array, rate: Array, size: int) -> Table:
-        t = (y - float(self.centre)) / float(self.radius)
-        both = np.zeros((size + 1, 2, len(t)))  # T_k, and U_(k-1) for T_k' = k U_(k-1)
-        both[0, 0], both[1, 0], both[1, 1] = 1, t, rate / float(self.radius)
-        t *= 2
-        for k in range(2, size):
-            np.subtract(t * both[k - 1], both[k - 2], out=both[k])
-        return both[:size, 0], both[:size, 1] * np.arange(size)[:, None]
+    def inputs(self, y: Array, rate: Array) -> list[Array]:
+        radius = float(self.radius)
+        return [(y - float(self.centre)) / radius, rate / radius]
+
+    @staticmethod
+    def functions(inputs: Iterator[Lanes], size: int) -> Functions:
+        t = next(inputs), next(inputs)
+        return _recurrence(t, (1, 0), t, size)
 
     def generators(self, state: str) -> list[str]:
         return [f"({state} - ({self.centre}))/({self.radius})"]
@@ -59,12 +64,17 @@ class Angle:
     def degrees(self, most: int) -> Array:
         return (np.arange(2 * most + 1) + 1) // 2
 
-    def table(self, y: Array, rate: Array, size: int) -> Table:
-        k = np.arange(size // 2 + 1)[:, None] * float(self.base)
-        sine, cosine = np.sin(k * y), np.cos(k * y)
-        values = np.stack([sine, cosine], axis=1).reshape(-1, len(y))
-        rates = np.stack([k * cosine, -k * sine], axis=1).reshape(-1, len(y))
-        return values[1 : size + 1], rates[1 : size + 1] * rate
+    def inputs(self, y: Array, rate: Array) -> list[Array]:
+        base = float(self.base)
+        return [np.sin(base * y), np.cos(base * y), base * rate]
+
+    @staticmethod
+    def functions(inputs: Iterator[Lanes], size: int) -> Functions:
+        sine, cosine, rate = next(inputs), next(inputs), next(inputs)
+        t = cosine, -1 * sine * rate
+        sines = _recurrence(t, (0, 0), (sine, cosine * rate), size // 2 + 1)
+        cosines = _recurrence(t, (1, 0), t, size // 2 + 1)
+        return [f for pair in zip(sines, cosines, strict=True) for f in pair][1:]
 
     def generators(self, state: str) -> list[str]:
         return [f"sin({self.base}*{state})", f"(1 - cos({self.base}*{state}))/2"]
@@ -74,6 +84,15 @@ class Angle:
 
     def exponents(self, index: int) -> tuple[int, ...]:
         return index % 2, index // 2
+
+
+def _recurrence(t: Any, first: Any, second: Any, size: int) -> Functions:
+    """F_(k+1) = 2 t F_k - F_(k-1), with the rates."""
+    functions, twice, twice_rate = [first, second], 2 * t[0], 2 * t[1]
+    while len(functions) < size:
+        (f, df), (g, dg) = functions[-2:]
+        functions.append((twice * g - f, twice * dg - df + twice_rate * g))
+    return functions
 
 
 def from_fourier(size: int) -> fmpq_mat:
@@ -118,6 +137,17 @@ def is_odd(flow: Flow, box: Box) -> bool:
     return all(low == -high for low, high in box) and flow.is_odd_at(points)
 
 
+@lru_cache(maxsize=32)
+def _sums(kinds: tuple[type[Axis], ...], indices: tuple[tuple[int, ...], ...]) -> Sums:
+    """The kernels depend on no problem's numbers, so a batch of problems compiles them once."""
+
+    def tables(program: Program) -> list[Functions]:
+        inputs, sizes = map(program.row, itertools.count()), np.max(indices, axis=0) + 1
+        return [kind.functions(inputs, size) for kind, size in zip(kinds, sizes, strict=True)]
+
+    return Sums(indices, tables, sum(3 if kind is Angle else 2 for kind in kinds))
+
+
 class Basis:
     """All products of the axes' functions up to a total degree, or the even ones."""
 
@@ -125,20 +155,30 @@ class Basis:
         self.axes, self.degree = axes, degree
         indices = graded_indices([axis.degrees(degree) for axis in axes], degree)
         self.indices = indices[indices.sum(axis=1) % 2 == 0] if even_only else indices
-        self.products = Products(self.indices)
+        self.sums = _sums(tuple(map(type, axes)), tuple(map(tuple, self.indices.tolist())))
 
     def __len__(self) -> int:
         return len(self.indices)
 
-    def halves(self, offsets: Array, velocities: Array) -> Halves:
-        return Halves.of(self.products, self._tables(offsets, velocities))
+    def inputs(self, offsets: Array, velocities: Array) -> list[Array]:
+        """The rows that the kernels of `sums` read."""
+        rows = zip(self.axes, offsets, velocities, strict=True)
+        return [row for axis, y, rate in rows for row in axis.inputs(y, rate)]
+
+    def values(self, offsets: Array) -> Array:
+        """One row per function."""
+        return self.sums.design([*self.inputs(offsets, offsets), 1, 0])
+
+    def along(self, coefficients: Array, offsets: Array, velocities: Array) -> tuple[Array, Array]:
+        """V, and its rate along the velocities."""
+        value, rate = self.sums.combination(self.inputs(offsets, velocities), coefficients)
+        return value, rate
+
+    def function(self, coefficients: Array) -> Pointwise:
+        return lambda offsets: self.along(coefficients, offsets, offsets)[0]
 
     def evaluator(self, coefficients: Array, field: Pointwise) -> Evaluator:
-        return sum_evaluator(self.products, coefficients, lambda y: self._tables(y, field(y)))
-
-    def _tables(self, offsets: Array, velocities: Array) -> list[Table]:
-        rows = zip(self.axes, offsets, velocities, self.products.sizes, strict=True)
-        return [axis.table(y, rate, size) for axis, y, rate, size in rows]
+        return lambda offsets: self.along(coefficients, offsets, field(offsets))
 
     def carried_over(self, smaller: "Basis", coefficients: Array) -> Array:
         """The coefficients here of a function in a basis of lower degree."""

@@ -47,9 +47,26 @@ class Sublevel:
         """The value at the equilibrium."""
         return float(self.evaluate(np.zeros((self.flow.n, 1)))[0][0])
 
+    @cached_property
+    def _ends(self) -> tuple[Array, Array]:
+        return ends_of(self.region.box)
+
+    @cached_property
+    def _form(self) -> Array | None:
+        """The height's matrix, if the set is an ellipsoid."""
+        function, level = self.region.function, float(self.region.level)
+        if not isinstance(function, Polynomial) or set(map(sum, function.terms)) != {2}:
+            return None
+        form = self.flow.theory.of(function).form
+        if form is None or level <= 0:
+            return None
+        return np.array([[float(c) for c in row] for row in form.tolist()]) / level
+
     def height(self, offsets: Array) -> Array:
         """0 at the equilibrium, 1 at the level, and infinite outside the box."""
-        inside = between(*ends_of(self.region.box), offsets)
+        inside = between(*self._ends, offsets)
+        if self._form is not None:
+            return np.where(inside, np.einsum("ij,ij->j", offsets, self._form @ offsets), np.inf)
         heights = np.full(len(inside), np.inf)
         if inside.any():
             span = float(self.region.level) - self.floor

@@ -34,14 +34,6 @@ class Halves:
         rate = np.einsum(dot, matrix @ self.left_rate, self.right)
         return np.einsum(dot, mixed, self.right), rate + np.einsum(dot, mixed, self.right_rate)
 
-    def values(self) -> Array:
-        """One row per product."""
-        return self.left[self.products.row] * self.right[self.products.column]
-
-    def rates(self) -> Array:
-        row, column = self.products.row, self.products.column
-        return self.left_rate[row] * self.right[column] + self.left[row] * self.right_rate[column]
-
 
 def _half(indices: Array, tables: Sequence[Table], count: int) -> Table:
     if not tables:

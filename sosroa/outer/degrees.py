@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sosroa import cores
 from sosroa.errors import NotProved
 from sosroa.local.gamma3 import Draft
 from sosroa.model.box import ends_of
@@ -82,11 +83,9 @@ def train(setup: Setup, optimizer: Optimizer, basis: Basis) -> None:
         raise TooLarge(f"V1 of degree {basis.degree} would have {len(basis):,} terms")
     setup.clock.say(f"fitting V1 of degree {basis.degree} ({len(basis)} terms)")
     count = settings.by_effort(0.6, 1, 1.5) * (1500 * min(n, 4) + 10 * min(n, 6) * len(basis))
-    optimizer.train(
-        basis,
-        int(count),
-        int(settings.by_effort(0.7, 1, 1.6) * (6 if n <= 2 else 10 if n <= 4 else 16)),
-    )
+    rounds = settings.by_effort(0.7, 1, 1.6) * (6 if n <= 2 else 10 if n <= 4 else 16)
+    with cores.shared():
+        optimizer.train(basis, int(count), int(rounds))
 
 
 def raise_degree(setup: Setup, base: Draft, sampler: Sampler) -> Generator[Draft, None, float]:
@@ -188,7 +187,7 @@ def _limits(setup: Setup, optimizer: Optimizer, draft: Draft) -> Iterator[str]:
         )
     )
     points = on_faces(outer.box, 4000, np.random.default_rng(0))
-    points = points[:, optimizer.evaluate(points)[0] <= outer.level]
+    points = points[:, optimizer.value(points) <= outer.level]
     low, high = ends_of(outer.box)
     if touched := np.flatnonzero(((points <= low) | (points >= high)).any(axis=1)).tolist():
         names = ", ".join(flow.system.states[i] for i in touched)

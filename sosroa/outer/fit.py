@@ -7,17 +7,20 @@ a smooth count of the converging points left outside, plus a penalty on every po
 a weakly damped system, and first-order methods crawl there.
 """
 
+import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 import scipy.linalg
 
+from sosroa import cores, tuning
 from sosroa.clock import Clock
+from sosroa.kernel.chebyshev import Box
+from sosroa.model.box import half_widths
 from sosroa.model.numeric import Array
 from sosroa.numeric.basis import Basis
-
-_CHUNK = 1024
+from sosroa.simulate.compiled import Kernel
 
 
 @dataclass(frozen=True)
@@ -41,36 +44,38 @@ class Samples:
 
 
 # Given V and V' at the samples: the loss, its slopes in V and in V', and its curvatures, each with
-# the lean of the direction in which it acts.
+# the lean of the direction in which it acts. The first curvature is the one that changes quickly.
 _Terms = tuple[float, Array, Array, list[tuple[Array, Array]]]
 
 
 class Fit:
     """Coefficients in one basis, improved in place."""
 
-    def __init__(self, basis: Basis, coefficients: Array, delta: float, clock: Clock) -> None:
+    def __init__(
+        self, basis: Basis, coefficients: Array, box: Box, delta: float, clock: Clock
+    ) -> None:
         self.basis, self.coefficients = basis, coefficients
+        self._widths = half_widths(box)[:, None]
         self.delta, self.clock = delta, clock
         self._damping = 1e-3
         # V and its gradient are held at zero at the equilibrium, which sets the scale of the
         # margins.
         n = len(basis.axes)
-        origin = basis.halves(np.zeros((n, n)), np.eye(n))
-        pins = np.column_stack([origin.values()[:, 0], origin.rates()])
+        origin = basis.inputs(np.zeros((n, n + 1)), np.eye(n, n + 1))
+        pins = basis.sums.design([*origin, np.arange(n + 1) == n, 1])
         self._pins = scipy.linalg.orth(pins / (np.linalg.norm(pins, axis=0) + 1e-300))
 
     def use(self, samples: Samples) -> None:
         self.samples = samples
-        self._chunks = self.basis.products.chunks(len(samples))
-        self._halves = [
-            self.basis.halves(samples.points[:, chunk], samples.velocities[:, chunk])
-            for chunk in self._chunks
-        ]
+        self._inputs = np.array(self.basis.inputs(samples.points, samples.velocities))
+        self._is_free = np.isnan(samples.lean)
+        # Near the equilibrium V' is a small difference of large terms, and needs all the digits.
+        self._is_rough = np.abs(samples.velocities / self._widths).max(axis=0) < 4
+        self._is_rough &= len(self.basis) >= tuning.SINGLE_FROM
 
     def values(self, coefficients: Array) -> Array:
         """V and V' at the samples."""
-        matrix = self.basis.products.matrix(coefficients)
-        return np.hstack([halves.combine(matrix) for halves in self._halves])
+        return self.basis.sums.combination(self._inputs, coefficients)
 
     def breaches(self, value: Array, rate: Array) -> tuple[Array, Array]:
         """(1 - lean) (V' + eps) + lean (1 + delta - V), and the lean.
@@ -79,7 +84,7 @@ class Fit:
         """
         samples = self.samples
         below, rising = 1 + self.delta - value, np.where(samples.exempt, -1, rate + samples.eps)
-        lean = np.where(np.isnan(samples.lean), below < rising, samples.lean)
+        lean = np.where(self._is_free, below < rising, samples.lean)
         return rising + lean * (below - rising), lean
 
     def slippage(self) -> float:
@@ -126,8 +131,8 @@ class Fit:
                 urge @ lag**2 + lift @ sag**2
             )
             curvatures = [
-                (pull * root / width + 2 * lift * (sag > 0), np.ones(len(lean))),
                 (2 * weight * near * near * near, lean),
+                (pull * root / width + 2 * lift * (sag > 0), np.ones(len(lean))),
                 (2 * urge * (lag > 0), np.zeros(len(lean))),
             ]
             return (
@@ -143,13 +148,15 @@ class Fit:
         ridge = 1e-6  # keeps V from growing huge where nothing asks it to
         values = self.values(self.coefficients)
         loss, by_value, by_rate, curvatures = terms(*values)
-        for _ in range(steps):
+        for number in range(steps):
             self.clock.tick(f"fitting V1 at degree {self.basis.degree}")
             c = self.coefficients
-            gradient = self._gradient(by_value, by_rate) + 2 * ridge * c
-            hessian = np.sum([self._hessian(*curvature) for curvature in curvatures], axis=0)
+            gradient = self.basis.sums.totals([*self._inputs, by_value, by_rate]) + 2 * ridge * c
+            if number % tuning.SOFT_STEPS == 0:
+                soft = self._hessian(curvatures[1:])
+            hessian = self._hessian(curvatures[:1]) + soft
             hessian[np.diag_indices_from(hessian)] += 2 * ridge + self._damping
-            solved = np.linalg.solve(hessian, np.column_stack([-gradient, self._pins]))
+            solved = _solved(hessian, np.column_stack([-gradient, self._pins]))
             step, along_pins = solved[:, 0], solved[:, 1:]
             step -= along_pins @ np.linalg.solve(
                 self._pins.T @ along_pins, self._pins.T @ (c + step)
@@ -165,36 +172,46 @@ class Fit:
             self._damping *= 0.3 if length == 1 else 1 if length > 0.2 else 4
             self._damping = float(np.clip(self._damping, 1e-7, 1e4))
 
-    def _gradient(self, by_value: Array, by_rate: Array) -> Array:
-        products = self.basis.products
-        total = np.zeros((len(products.right), len(products.left)))
-        for chunk, halves in zip(self._chunks, self._halves, strict=True):
-            value, rate = by_value[chunk], by_rate[chunk]
-            total += (halves.right * value + halves.right_rate * rate) @ halves.left.T
-            total += (halves.right * rate) @ halves.left_rate.T
-        return total[products.column, products.row]
+    def _hessian(self, curvatures: list[tuple[Array, Array]]) -> Array:
+        """The sum of weight * row row^T, a row being the gradient of a breach, up to its sign."""
+        size, sums = len(self.basis), self.basis.sums
+        parts = []
+        for weights, lean in curvatures:
+            rows, weights = _thinned(weights, tuning.HESSIAN_ROWS * size + 300)
+            root, is_rough = np.sqrt(weights), self._is_rough[rows]
+            inputs = np.vstack([self._inputs[:, rows], -lean[rows] * root, (1 - lean[rows]) * root])
+            for chosen, single in ((is_rough, True), (~is_rough, False)):
+                group, kernel = inputs[:, chosen], sums.design
+                kernel = sums.rough_design if single and chosen.any() else kernel
+                starts = range(0, group.shape[1], tuning.HESSIAN_CHUNK)
+                parts += [(kernel, group[:, k : k + tuning.HESSIAN_CHUNK]) for k in starts]
 
-    def _hessian(self, weights: Array, lean: Array) -> Array:
-        """The sum of weight * row row^T, from the heavy rows and an even draw of the light ones."""
-        size = len(self.basis)
-        hessian, most = np.zeros((size, size)), 6 * size + 300
-        if np.count_nonzero(weights) > most:
-            cut = weights.sum() / most
-            for _ in range(6):
-                cut = np.minimum(weights, cut).sum() / most
-            counts = np.floor(np.cumsum(np.minimum(weights / cut, 1)))
-            weights = np.where(np.diff(counts, prepend=0) > 0, np.maximum(weights, cut), 0)
-        rows = np.flatnonzero(weights)
-        for start in range(0, len(rows), _CHUNK):
-            chunk = rows[start : start + _CHUNK]
-            design = self._design(chunk, lean[chunk]) * np.sqrt(weights[chunk])
-            hessian += design @ design.T
-        return hessian
+        def gram(part: tuple[Kernel, Array]) -> Array:
+            design = part[0](part[1])
+            return design @ design.T
 
-    def _design(self, rows: Array, lean: Array) -> Array:
-        """Up to its sign, the gradient of each row's breach in the coefficients."""
-        velocities = self.samples.velocities[:, rows] * (1 - lean)
-        halves = self.basis.halves(self.samples.points[:, rows], velocities)
-        if (lean == 1).all():
-            return halves.values()
-        return replace(halves, left_rate=halves.left_rate - lean * halves.left).rates()
+        return sum(cores.each(gram, parts), np.zeros((size, size)))
+
+
+def _thinned(weights: Array, most: int) -> tuple[Array, Array]:
+    """The heavy rows and an even draw of the light ones, with weights that make up for the rest."""
+    rows = np.flatnonzero(weights)
+    weights = weights[rows]
+    if len(rows) <= most:
+        return rows, weights
+    cut = weights.sum() / most
+    for _ in range(6):
+        cut = np.minimum(weights, cut).sum() / most
+    drawn = np.diff(np.floor(np.cumsum(np.minimum(weights / cut, 1))), prepend=0) > 0
+    return rows[drawn], np.maximum(weights[drawn], cut)
+
+
+def _solved(hessian: Array, right: Array) -> Array:
+    """By Cholesky's method, with the diagonal raised as far as rounding makes necessary."""
+    diagonal = hessian.diagonal().copy()
+    for share in (1e-12, 1e-7, 1e-6, 1e-5, 1e-3):
+        np.fill_diagonal(hessian, diagonal * (1 + share))
+        with contextlib.suppress(np.linalg.LinAlgError):
+            factor = scipy.linalg.cho_factor(hessian.T, lower=True, check_finite=False)
+            return scipy.linalg.cho_solve(factor, right, check_finite=False)
+    return right / diagonal[:, None]

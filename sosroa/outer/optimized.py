@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sosroa import tuning
 from sosroa.errors import NotProved
 from sosroa.model.box import ends_of, even, half_widths
 from sosroa.model.numeric import Array
@@ -11,6 +12,7 @@ from sosroa.outer.fit import Fit
 from sosroa.outer.sampler import Sampler
 from sosroa.outer.violations import Violations
 from sosroa.provers.falsifier import escape, lowest_obstacle
+from sosroa.simulate.integrate import Pointwise
 from sosroa.simulate.sampling import near_edges, on_faces, towards_origin
 
 
@@ -22,16 +24,21 @@ class Optimizer:
     def __init__(self, sampler: Sampler) -> None:
         self.sampler = sampler
         self._is_new = True
+        self._safe: Pointwise | None = None  # a set that the falsifier has passed
         self._found = sampler.samples(np.zeros((sampler.flow.n, 0)))
 
     @property
     def evaluate(self) -> Evaluator:
         return self.fit.basis.evaluator(self.fit.coefficients, self.sampler.flow)
 
+    @property
+    def value(self) -> Pointwise:
+        return self.fit.basis.function(self.fit.coefficients)
+
     def share(self, level: float = 1) -> float:
         """An estimate of the share of the converging volume that lies below the level."""
         gain = self._base.gain
-        return float(gain @ (self.evaluate(self._base.points)[0] <= level) / gain.sum())
+        return float(gain @ (self.value(self._base.points) <= level) / gain.sum())
 
     def train(self, basis: Basis, count: int, rounds: int) -> None:
         """Fit in `basis` on about `count` simulated points, starting from the last fit."""
@@ -42,7 +49,10 @@ class Optimizer:
             if is_new
             else basis.carried_over(self.fit.basis, self.fit.coefficients)
         )
-        self.fit, self._is_new = Fit(basis, start, sampler.margins.delta, sampler.clock), False
+        self.fit, self._is_new = (
+            Fit(basis, start, sampler.box, sampler.margins.delta, sampler.clock),
+            False,
+        )
         with sampler.clock.stage("fit"):
             self.fit.use(self._base + self._found)
             if is_new:
@@ -88,9 +98,15 @@ class Optimizer:
                 point = obstacle.point
                 if self.share(obstacle.level) > most:
                     best, most = fit.coefficients, self.share(obstacle.level)
+                    self._trust(obstacle.level)
             if most >= self.share() - 0.02 * (1 - most):
                 break
         fit.coefficients = best
+
+    def _trust(self, level: float) -> None:
+        """From now on a simulation may stop well inside the present set."""
+        value = self.value
+        self._safe = lambda points: value(points) < 0.9 * level
 
     def _draw(self, count: int) -> Array:
         """Simulate new points, most of them near the last boundary; returns their integrals."""
@@ -106,7 +122,7 @@ class Optimizer:
             np.ones(favoured.shape[1]),
             np.zeros(count // 4),
         ]
-        integral = sampler.integrals(np.hstack(parts))
+        integral = sampler.integrals(np.hstack(parts), self._safe)
         for gain, values in zip(
             gains, np.split(integral, np.cumsum([len(g) for g in gains])), strict=False
         ):
@@ -136,7 +152,7 @@ class Optimizer:
 
     def _near_boundary(self, count: int) -> tuple[Array, Array]:
         points = even(self.sampler.box, 12 * count, self.sampler.rng)
-        chance = 0.04 + 1 / (1 + ((self.evaluate(points)[0] - 1) / 0.15) ** 2)
+        chance = 0.04 + 1 / (1 + ((self.value(points) - 1) / 0.15) ** 2)
         chance = np.minimum(chance * count / chance.sum(), 1)
         chosen = self.sampler.rng.random(len(chance)) < chance
         return points[:, chosen], 1 / chance[chosen]
@@ -164,13 +180,11 @@ class Optimizer:
         new = np.hstack([ends[:, scores > -3], seeds])
         # No change of V' can help a point that does not converge.
         lost = violations.loss_of_margin(new) > 2
-        lost[lost] = np.isinf(sampler.integrals(new[:, lost]))
+        lost[lost] = np.isinf(sampler.integrals(new[:, lost], self._safe, tuning.VIOLATION_STEPS))
         self._found = old + sampler.samples(new, lost=lost)
         with sampler.clock.stage("fit"):
             rim = violations.on_rim(np.hstack([old.points[:, np.isnan(old.lean)], base]))
             self.fit.use(
                 self._base + self._found + violations.leaning(np.hstack([new[:, ~lost], rim]))
             )
-        return float(
-            violations.evaluate(ends)[0][scores >= 1].min(initial=1 + sampler.margins.delta)
-        )
+        return float(self.value(ends)[scores >= 1].min(initial=1 + sampler.margins.delta))

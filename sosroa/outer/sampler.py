@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sosroa import tuning
 from sosroa.clock import Clock
 from sosroa.kernel.chebyshev import Box
 from sosroa.model.box import half_widths
@@ -13,6 +14,7 @@ from sosroa.outer.fit import Samples
 from sosroa.provers.falsifier import nearness, outflow
 from sosroa.simulate.converse import Cost, converse, integrals
 from sosroa.simulate.flow import Flow
+from sosroa.simulate.integrate import Pointwise
 
 # Flow into a face slower than this, in half-widths per unit of the slowest decay, is not relied on.
 INWARD = 0.03
@@ -61,11 +63,19 @@ class Sampler:
         lean = np.where(lost | leaving, 1, np.nan)
         return Samples(points, velocities / unit, eps, gain + np.zeros(count), lean, exempt)
 
-    def integrals(self, points: Array) -> Array:
-        """The converse integral; infinite for a point that leaves the box."""
+    def integrals(
+        self, points: Array, safe: Pointwise | None = None, steps: int = tuning.SIMULATION_STEPS
+    ) -> Array:
+        """The converse integral; infinite for a point that leaves the box.
+
+        Trajectories stop in the `safe` set too, and then only whether it is finite has a meaning.
+        """
+        hole = self.hole.contains
+        home = hole if safe is None else lambda y: safe(y) | hole(y)
         with self.clock.stage("simulation"):
-            home = self.hole.contains
-            return integrals(self.flow, points, self.cost, self.box, home, True, 1e-4, self.clock)
+            return integrals(
+                self.flow, points, self.cost, self.box, home, True, 1e-4, self.clock, steps
+            )
 
     def targets(self, integral: Array) -> Array:
         """The converse function; unless lambda is given, the median point has the value 1/2."""

@@ -9,7 +9,6 @@ from sosroa.model.numeric import Array
 from sosroa.outer.fit import Fit, Samples
 from sosroa.outer.sampler import INWARD, Sampler
 from sosroa.provers.falsifier import best_of, climb, nearness, outflow
-from sosroa.simulate.integrate import Pointwise
 from sosroa.simulate.sampling import everywhere
 
 
@@ -19,17 +18,17 @@ class Violations:
     def __init__(self, sampler: Sampler, fit: Fit) -> None:
         self.sampler, self.fit = sampler, fit
         self.evaluate = fit.basis.evaluator(fit.coefficients, sampler.flow)
+        self.value = fit.basis.function(fit.coefficients)
         self.chains = 3 * len(fit.basis) // 2 + 50
 
     def loss_of_margin(self, points: Array) -> Array:
         """At most 0 where a point has its whole margin, and 1 or more where the claim fails."""
         sampler, margins = self.sampler, self.sampler.margins
-        value, rate = self.evaluate(points)
+        velocities = sampler.flow(points)
+        value, rate = self.fit.basis.along(self.fit.coefficients, points, velocities)
         rising = 1 + rate / (margins.eps * sampler.flow.pace * nearness(sampler.box, points))
         rising = np.minimum(rising, 20 * (sampler.hole.height(points) - 0.8))
-        leaving = 1 + outflow(sampler.box, points, sampler.flow(points)) / (
-            INWARD * sampler.flow.pace
-        )
+        leaving = 1 + outflow(sampler.box, points, velocities) / (INWARD * sampler.flow.pace)
         return np.minimum(np.maximum(rising, leaving), 1 + (1 - value) / margins.delta)
 
     def worst(self, known: Array, seeds: Array) -> tuple[Array, Array]:
@@ -48,11 +47,11 @@ class Violations:
     def on_rim(self, points: Array) -> Array:
         """Those of `points` near the level 1 + delta, moved onto it."""
         delta = self.sampler.margins.delta
-        points = points[:, np.abs(self.evaluate(points)[0] - 1) < 0.3][:, : 20 * self.chains]
+        points = points[:, np.abs(self.value(points) - 1) < 0.3][:, : 20 * self.chains]
         for _ in range(3):
-            moved = points + (1 + delta - self.evaluate(points)[0]) * self._uphill(points)
+            moved = points + (1 + delta - self.value(points)) * self._uphill(points)
             points = np.clip(moved, *ends_of(self.sampler.box))
-        return points[:, np.abs(self.evaluate(points)[0] - 1 - delta) < delta]
+        return points[:, np.abs(self.value(points) - 1 - delta) < delta]
 
     def leaning(self, points: Array) -> Samples:
         """Samples that ask for V' + eps + m (1 + delta - V) <= 0, with m = dV'/dV across the rim.
@@ -77,15 +76,7 @@ class Violations:
         """The shortest step within a point's faces that raises V by 1, to first order."""
         basis, box = self.fit.basis, self.sampler.box
         (low, high), widths = ends_of(box), half_widths(box)
-        gradient = np.array(
-            [
-                basis.evaluator(self.fit.coefficients, _constant(step))(points)[1]
-                for step in np.diag(widths)
-            ]
-        )
+        steps = [np.broadcast_to(step[:, None], points.shape) for step in np.diag(widths)]
+        gradient = np.array([basis.along(self.fit.coefficients, points, v)[1] for v in steps])
         gradient *= (low < points) & (points < high)
         return gradient / ((gradient**2).sum(axis=0) + 1e-12) * widths[:, None]
-
-
-def _constant(velocity: Array) -> Pointwise:
-    return lambda points: np.broadcast_to(velocity[:, None], points.shape)

@@ -76,6 +76,7 @@ def escape(flow: Flow, evaluate: Evaluator, box: Box, hole: Sublevel | None) -> 
     """Trouble is where V does not decrease outside the hole, or the flow leaves the box."""
     sample = evaluate(even(box, 256) / 2)[0]
     span = float(np.nanmedian(sample) - np.nanmin(sample)) or 1.0
+    low, high = ends_of(box)
 
     def trouble(offsets: Array) -> tuple[Array, Array]:
         value, rate = evaluate(offsets)
@@ -84,7 +85,11 @@ def escape(flow: Flow, evaluate: Evaluator, box: Box, hole: Sublevel | None) -> 
         rising = np.where(size > 1e-10, rate / (flow.pace * span * size), -np.inf)
         if hole:
             rising = np.minimum(rising, 10 * (hole.height(offsets) - 1))
-        return value, np.maximum(rising, outflow(box, offsets, flow(offsets)) / flow.pace)
+        if (on_face := ((offsets <= low) | (offsets >= high)).any(axis=0)).any():
+            points = offsets[:, on_face]
+            leaving = outflow(box, points, flow(points)) / flow.pace
+            rising[on_face] = np.maximum(rising[on_face], leaving)
+        return value, rising
 
     return trouble
 

@@ -74,9 +74,9 @@ def learned_flow(spans: Spans, flow: Flow, box: Box) -> Flow:
     origin = np.zeros((flow.n, 1))
 
     def values(points: Array) -> Array:  # each function less its value at x*, so that f(x*) = 0
-        return basis.halves(points, points).values() - at_origin
+        return basis.values(points) - at_origin
 
-    at_origin = basis.halves(origin, origin).values()
+    at_origin = basis.values(origin)
     design, target = spans.mean_of(values), spans.velocity / widths
     folds = np.arange(count) * min(40, count // 10) // count % 5
     normal = [
@@ -105,15 +105,10 @@ def learned_flow(spans: Spans, flow: Flow, box: Box) -> Flow:
 
     small = Basis(axes, max(choices[k][0] for k in best))
     rows = [small.carried_over(basis, row) for row in coefficients]
-    constants = np.array(rows) @ small.halves(origin, origin).values()
-    matrices = [small.products.matrix(row) for row in rows]
+    constants = np.array(rows) @ small.values(origin)
 
     def field(offsets: Array) -> Array:
-        result = np.empty(offsets.shape)
-        for chunk in small.products.chunks(offsets.shape[1]):
-            halves = small.halves(offsets[:, chunk], offsets[:, chunk])
-            result[:, chunk] = [((m @ halves.left) * halves.right).sum(axis=0) for m in matrices]
-        return result - constants
+        return np.array([small.along(row, offsets, offsets)[0] for row in rows]) - constants
 
     learned = copy.copy(flow)
     learned.velocities = field

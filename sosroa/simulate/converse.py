@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sosroa import tuning
 from sosroa.clock import Clock
 from sosroa.kernel.chebyshev import Box
 from sosroa.model.box import between, ends_of, half_widths
@@ -40,6 +41,7 @@ def integrals(
     confined: bool = False,
     tolerance: float = 1e-5,
     clock: Clock | None = None,
+    steps: int = tuning.SIMULATION_STEPS,
 ) -> Array:
     """J at each start: infinite if it never gets `home`, or is `confined` and leaves the box.
 
@@ -48,7 +50,9 @@ def integrals(
     low, high = ends_of(box)
     room = (1e-9 if confined else _FAR) * (high - low)
     bounds = low - room, high + room
-    fates = follow(flow, starts, home, bounds, half_widths(box), cost, tolerance, clock, confined)
+    fates = follow(
+        flow, starts, home, bounds, half_widths(box), cost, tolerance, clock, confined, steps
+    )
     total = np.where(fates.lost, np.inf, np.nan)
     total[fates.arrived] = fates.cost[fates.arrived] + cost.tail(flow, fates.ends[:, fates.arrived])
     return total

@@ -39,12 +39,13 @@ def follow(
     tolerance: float = 1e-5,
     clock: Clock | None = None,
     hurried: bool = False,
+    steps: int = tuning.SIMULATION_STEPS,
 ) -> Fates:
     """Integrate until `target` holds or the point is lost. Errors are relative to `scale`.
 
     A `hurried` run leaves the stragglers undecided once arrivals have long ceased.
     """
-    run = _Run(flow, target, bounds, scale[:, None], running_cost, tolerance, clock, hurried)
+    run = _Run(flow, target, bounds, scale[:, None], running_cost, tolerance, clock, hurried, steps)
     count = starts.shape[1]
     final = np.vstack([starts, np.zeros(count)])
     arrived, lost = target(starts), np.zeros(count, bool)
@@ -66,6 +67,7 @@ class _Run:
     tolerance: float
     clock: Clock | None
     hurried: bool
+    most_steps: int
 
     def rates(self, state: Array) -> Array:
         rates = np.empty_like(state)
@@ -77,7 +79,7 @@ class _Run:
         self, method: Callable[..., Step], waiting: Array, final: Array, arrived: Array, lost: Array
     ) -> Array:
         """Settle the `waiting` columns of the three arrays; returns those left for being stiff."""
-        flow, most, stiff = self.flow, tuning.SIMULATION_STEPS, np.zeros(len(lost), bool)
+        flow, most, stiff = self.flow, self.most_steps, np.zeros(len(lost), bool)
         batch = tuning.SIMULATION_BATCH // (len(final) if method is implicit else 1)
         active, state, slope, meters = waiting[:0], final[:, :0], final[:, :0], np.zeros((4, 0))
         longest = 0.0  # the most steps that an arrival has taken
