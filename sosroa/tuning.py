@@ -36,3 +36,13 @@ VIOLATION_STEPS = 80
 
 
 # Grids and records
+
+NEWTON_STEPS = 30  # a power flow or an equilibrium that converges at all takes under ten
+FLOW_MISMATCH = 1e-7  # per unit; a tie of zero impedance leaves about 1e-9 of rounding
+LOWEST_VOLTAGE = (
+    0.5  # per unit; a power flow that ends lower is on the wrong side of the nose curve
+)
+# The equilibrium is followed while a branch opens. Angles (rad) that jump further in one step may
+# belong to another equilibrium, and steps that shrink to this share of the branch mean a fold.
+LARGEST_ANGLE_STEP = 0.5
+SMALLEST_OPENING = 1e-6
