@@ -346,6 +346,7 @@ def test_a_saved_problem_is_the_same_problem(read, tmp_path):
     [
         "Machines\n\nBUS;h;XD_PRIME;note\n1,0;23,64;0,0608;a\n;;;\n2;6,4;0,1198;\n3;3,01;0,1813;\n",
         "id\tbus\txd_prime\tH\n1.0\t3\t0.1813\t3.01\n'1'\t2\t0.1198\t6.4\n\t1\t6.08E-2\t23.64",
+        "bus,H (s),xd_prime [%]\n1,23.64,6.08\n2,6.4,11.98\n3,3.01,18.13\n",
         TABLE.replace("\n", "\r\n").encode("utf-16"),
     ],
 )
@@ -381,6 +382,7 @@ def test_a_list_of_contingencies(read, tmp_path):
         ({"table": edit(TABLE, "0.1198", "0")}, "line 3: X'd .* is not positive"),
         ({"table": edit(TABLE, "6.4", "")}, "line 3: H is empty"),
         ({"table": edit(TABLE, "xd_prime", "xd")}, 'no column is named "xd_prime"'),
+        ({"table": edit(TABLE, "xd_prime", "xd_prime (ohm)")}, "is in ohm; give it in pu"),
         ({"grid": MATPOWER}, "GENCLS takes X'd from a RAW file"),
         ({"grid": MATPOWER + "mpc.branch(5, 11) = 0;"}, "MATLAB code changes the data"),
         ({"grid": MATPOWER + "mpc = scale_load(2, mpc);"}, "MATLAB code changes the data"),

@@ -112,7 +112,7 @@ class Case:
         for row in read_rows(path, ("fault_bus", "from", "to"), ("circuit",)):
             bus, trip = row.bus("fault_bus"), (row.bus("from"), row.bus("to"))
             try:
-                found.append(self.contingency(bus, (*trip, row.text("circuit") or "")))
+                found.append(self.contingency(bus, (*trip, row.text("circuit"))))
             except InputError as error:
                 raise InputError(f"{row.place}: {error}") from None
         return found

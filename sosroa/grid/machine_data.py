@@ -110,7 +110,7 @@ def read_machines(path: FilePath, network: Network) -> dict[Key, Machine | None]
     machines: dict[Key, Machine | None] = {}
     for row in read_rows(path, ("bus", "H", "xd_prime"), ("id", "D", "mbase")):
         bus, name = row.bus("bus"), row.text("id")
-        if name is None:
+        if not name:
             running = [generator.id for generator in network.generators if generator.bus == bus]
             there = running or [name for at, name in network.idle if at == bus]
             if running[1:]:
@@ -124,7 +124,7 @@ def read_machines(path: FilePath, network: Network) -> dict[Key, Machine | None]
             row.number("H"),
             row.number("D") if row.has_column("D") else 0,
             row.number("xd_prime"),
-            None if row.text("mbase") is None else row.number("mbase"),
+            row.number("mbase") if row.text("mbase") else None,
         )
         _add(machines, (bus, identifier(name)), machine, row.place, network)
     return machines

@@ -4,11 +4,13 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from sosroa.errors import InputError, plain
 from sosroa.files import FilePath, label, write_atomically
+from sosroa.model.numeric import Array
+from sosroa.records.column import MISSING, Column
 from sosroa.records.table import read_columns
 
 # What a spreadsheet leaves as it is: a whole number, or a word that is no date or truth value.
@@ -18,21 +20,33 @@ _HARMLESS = re.compile(
 )
 
 
+_PER_UNIT = {"": 1, "pu": 1, "perunit": 1, "%": 0.01}
+# The units that a heading or a cell may state. In other columns a heading's remark means nothing.
+_UNITS: dict[str, Mapping[str, float]] = {
+    "H": dict.fromkeys(("", "s", "sec", "seconds", "mws/mva", "mj/mva", "pu"), 1) | {"ms": 1e-3},
+    "xd_prime": _PER_UNIT,
+    "D": _PER_UNIT,
+    "mbase": {"": 1, "mva": 1, "kva": 1e-3},
+}
+
+
 @dataclass(frozen=True)
 class Row:
     place: str  # for messages
-    texts: dict[str, str | None]  # by column; None for an empty cell
+    texts: dict[str, str]  # by column
     numbers: dict[str, float]
 
     def has_column(self, name: str) -> bool:
         return name in self.texts
 
-    def text(self, name: str) -> str | None:
-        return self.texts.get(name)
+    def text(self, name: str) -> str:
+        """Empty if the cell is, or if there is no such column."""
+        text = self.texts.get(name, "")
+        return "" if text.lower() in MISSING - {"na"} else text  # NA is a legal ID
 
     def number(self, name: str) -> float:
         if math.isnan(self.numbers[name]):
-            raise InputError(f"{self.place}: {name} is empty; fill it in")
+            raise InputError(f"{self.place}: {name} is empty, or the row lacks a cell; fill it in")
         return self.numbers[name]
 
     def bus(self, name: str) -> int:
@@ -42,21 +56,33 @@ class Row:
 
 
 def read_rows(path: FilePath, needed: Sequence[str], optional: Sequence[str]) -> list[Row]:
-    columns = read_columns(path, {name: name for name in (*needed, *optional)}, set(optional))
+    columns = read_columns(path, {name: name for name in (*needed, *optional)}, optional)
     texts = {name: column.text() for name, column in columns.items()}
-    numbers = {k: column.numbers() for k, column in columns.items() if k not in ("id", "circuit")}
-    rows = []
-    for k, line in enumerate(texts[needed[0]].index):
-        cells = {
-            name: text[line] if isinstance(text[line], str) else None
-            for name, text in texts.items()
-        }
-        if any(cells.values()):
-            values = {name: float(column[k]) for name, column in numbers.items()}
-            rows.append(Row(f"{label(path)}, line {line}", cells, values))
+    numbers = {k: _numbers(k, c) for k, c in columns.items() if k not in ("id", "circuit")}
+    rows = [
+        Row(
+            f"{label(path)}, line {line}",
+            {name: cells[k] for name, cells in texts.items()},
+            {name: float(values[k]) for name, values in numbers.items()},
+        )
+        for k, line in enumerate(columns[needed[0]].lines)
+    ]
     if not rows:
         raise InputError(f"{label(path)}: no rows below the header; add some")
     return rows
+
+
+def _numbers(name: str, column: Column) -> Array:
+    values, unit = column.quantities()
+    units = _UNITS.get(name, {"": 1, _spelled(column.unit): 1})
+    if len(values) and _spelled(unit) not in units:
+        usual = next(filter(None, units), "whole numbers")
+        column.fail(0, f"is in {plain(unit)}; give it in {usual}")
+    return values * units.get(_spelled(unit), 1)
+
+
+def _spelled(unit: str) -> str:
+    return re.sub(r"[\s.*·-]", "", unit.lower())
 
 
 def write_rows(path: FilePath, rows: Iterable[Iterable[object]]) -> None:
