@@ -347,6 +347,7 @@ def test_a_saved_problem_is_the_same_problem(read, tmp_path):
         "Machines\n\nBUS;h;XD_PRIME;note\n1,0;23,64;0,0608;a\n;;;\n2;6,4;0,1198;\n3;3,01;0,1813;\n",
         "id\tbus\txd_prime\tH\n1.0\t3\t0.1813\t3.01\n'1'\t2\t0.1198\t6.4\n\t1\t6.08E-2\t23.64",
         "bus,H (s),xd_prime [%]\n1,23.64,6.08\n2,6.4,11.98\n3,3.01,18.13\n",
+        TABLE.replace("bus,H,xd_prime", "Bus,H,Xd Prime\n-,-,-"),
         TABLE.replace("\n", "\r\n").encode("utf-16"),
     ],
 )

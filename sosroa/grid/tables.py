@@ -66,6 +66,7 @@ def read_rows(path: FilePath, needed: Sequence[str], optional: Sequence[str]) ->
             {name: float(values[k]) for name, values in numbers.items()},
         )
         for k, line in enumerate(columns[needed[0]].lines)
+        if {cells[k] for cells in texts.values()} - {""} != {"-"}  # a row of units that gives none
     ]
     if not rows:
         raise InputError(f"{label(path)}: no rows below the header; add some")

@@ -109,7 +109,12 @@ def _find_header(lines: list[str], wanted: Mapping[str, str]) -> _Header:
 
 
 def _is_in(name: str, line: str) -> bool:
-    return spelling(name).casefold().split(" ")[-1] in spelling(line).casefold()
+    return _joined(spelling(name).split(" ")[-1]) in _joined(spelling(line))
+
+
+def _joined(name: str) -> str:
+    """One form for fault_bus, Fault Bus and FaultBus."""
+    return re.sub("[ _]", "", name.casefold())
 
 
 def _places(
@@ -142,12 +147,13 @@ def _places(
 
 
 def _matches(name: str, cells: list[str], wanted: Mapping[str, str]) -> list[tuple[int, str]]:
-    """Letter case counts only where it tells two wanted names, or two columns, apart."""
+    """Case and spaces count only where they tell two wanted names, or two columns, apart."""
     names, name = {spelling(other) for other in wanted.values()}, spelling(name)
     parts = [(cell, *_name_and_unit(cell)) for cell in cells]
     folds: list[Callable[[str], str]] = [str]
-    if sum(other.casefold() == name.casefold() for other in names) == 1:
-        folds.append(str.casefold)
+    for loose in (str.casefold, _joined):
+        if sum(loose(other) == loose(name) for other in names) == 1:
+            folds.append(loose)
     for fold, k in itertools.product(folds, (0, 1)):
         found = [
             (i, part[2])
