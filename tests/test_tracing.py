@@ -1,4 +1,8 @@
+import functools
 import math
+import types
+from dataclasses import dataclass
+from math import sin
 
 import control
 import numpy as np
@@ -16,12 +20,58 @@ def filled(t, x):
     return rates
 
 
+def gravity(angle):
+    return -sin(angle)
+
+
+class Free:
+    def rates(self, x):
+        rates = np.zeros(2)
+        rates[0], rates[1] = x[1], self.torque(x[0])
+        return rates
+
+    @staticmethod
+    def torque(angle):
+        return gravity(float(angle))
+
+
+@dataclass(frozen=True)
+class Damped(Free):
+    damping: float
+
+    def rates(self, x):
+        return super().rates(x) - [0, self.damping * x[1]]
+
+    def __call__(self, t, x):
+        return self.rates(np.asarray(x, dtype=float))
+
+
+def forced(t, x, force, damping):
+    return x[1], force(x[0]) - damping * x[1]
+
+
+def with_a_mass_matrix(t, x):
+    mass = np.zeros((2, 2))
+    mass[0, 0], mass[1, 1] = 1, 10
+    return np.linalg.solve(mass, [x[1], 10 * helpers.gravity(x[0]) - x[1]])
+
+
+helpers = types.ModuleType("helpers")
+helpers.gravity = gravity
+
+
 @pytest.mark.parametrize(
     "function",
     [
         lambda t, x: [x[1], -np.sin(x[0]) - 0.1 * x[1]],
         lambda t, x: np.array([[0, 1], [0, -0.1]]) @ x - np.array([0, 1]) * np.sin(x)[0],
         filled,
+        lambda t, x: filled(t, x),
+        Damped(0.1),
+        Damped(0.1).__call__,
+        functools.partial(forced, force=gravity, damping=0.1),
+        (lambda force: lambda t, x: forced(t, x, force, 0.1))(lambda angle: -math.sin(angle)),
+        with_a_mass_matrix,
     ],
 )
 def test_ways_to_write_a_pendulum(function):
@@ -32,8 +82,17 @@ def test_ways_to_write_a_pendulum(function):
     ("function", "words"),
     [
         (lambda t, x: [-x[0] if x[0] > 0 else -2 * x[0]], "branches on a state"),
-        (lambda t, x: np.clip(-x, -1, 1), "branches on a state"),
-        (lambda t, x: -np.abs(x), "branches on a state"),
+        (lambda t, x: np.where(x > 0, -x, 1), "branches on a state"),
+        (lambda t, x: -np.sign(x), "sign jumps.*unique"),
+        (lambda t, x: [-math.floor(x[0])], "floor jumps"),
+        (lambda t, x: -(x % 2), "% jumps"),
+        (lambda t, x: [np.interp(x[0], [0, 1], [0, 1])], "cannot be traced|into a float"),
+        (
+            lambda t, x: 300 - x + (isinstance(t, float) and 299 < x[0] < 301),
+            "differs.*x = (299|300)",
+        ),
+        (lambda t, x: np.log(x - 50) * (2 if isinstance(t, float) else 1), "differs"),
+        (lambda t, x: np.log(x - 1e9), "near="),
         (lambda t, x: -x + np.sin(t), "depends on the time"),
         (lambda t, x: [x[0], x[0]], "2 rates for 1 states"),
         (lambda x: -x, "cannot be traced"),
@@ -56,3 +115,62 @@ def test_python_control():
     }
     with pytest.raises(sosroa.InputError, match="discrete"):
         sosroa.from_control(control.nlsys(update, states=2, inputs=1, dt=0.1))
+
+
+def test_the_operating_point_can_be_given():
+    system = sosroa.from_function(lambda t, x: -np.log(x - 1e9), ["x"], near=[2e9])
+    assert system.dynamics["x"] == "-log(x - 1000000000)"
+
+
+def test_rounding_is_not_taken_for_a_difference():
+    def awkward(t, x):
+        return [
+            (1 - math.tanh(x[0]) ** 2) * x[1] ** 3,
+            math.sin(377.1 * x[0] * x[1] / 3) - math.exp(x[1]),
+        ]
+
+    assert len(sosroa.from_function(awkward, 2).states) == 2
+
+
+def loop_of(limit):
+    def swing(t, x, u, params):
+        return np.array([x[1], math.sin(x[0]) * params["g"] + u[0]])
+
+    plant = control.nlsys(
+        swing, states=["q", "v"], inputs="u", outputs=["q", "v"], params={"g": 5}, name="rod"
+    )
+    law = control.ss(
+        [[-2]], [[1, 0]], [[1]], [[-3, -2]], inputs=["q", "v"], outputs="c", name="law"
+    )
+    total = control.summing_junction(["c", "r"], "e")
+    drive = control.nlsys(None, lambda t, x, u, params: limit(u), inputs="e", outputs="u")
+    return control.interconnect([drive, total, law, plant], inputs="r", outputs="q", name="loop")
+
+
+def test_a_closed_loop():
+    rates = {
+        "law_x0": "rod_q - 2*law_x0",
+        "rod_q": "rod_v",
+        "rod_v": "2*sin(rod_q) + tanh(law_x0 - 3*rod_q - 2*rod_v + 0.5)",
+    }
+    loop = loop_of(np.tanh)
+    assert difference(sosroa.from_control(loop, 0.5, {"g": 2}), sosroa.System(rates)) is None
+    outer = sosroa.from_control(control.feedback(loop, control.tf(1, [1, 1])))
+    assert len(outer.states) == 4
+    assert outer.states[3] in outer.dynamics[outer.states[2]]
+
+
+def test_linear_blocks():
+    plant = control.ss([[-1]], [[1]], [[1]], 0, inputs="u", outputs="y", name="p")
+    gain = control.tf(-0.1, 1, inputs="y", outputs="u")
+    loop = control.interconnect([plant, gain], inplist="p.u", outlist="y")
+    assert sosroa.from_control(loop).dynamics == {"p_x0": "-11*p_x0/10"}
+    assert sosroa.from_control(control.tf(1, [1, 3])).dynamics == {"x0": "-3*x0"}
+
+
+def test_an_algebraic_loop():
+    block = control.nlsys(
+        lambda t, x, u, _: u - x, lambda t, x, u, _: x + u**3, states=1, inputs=1, outputs=1
+    )
+    with pytest.raises(sosroa.InputError, match="algebraic loop"):
+        sosroa.from_control(control.feedback(block, 1))
