@@ -46,3 +46,9 @@ LOWEST_VOLTAGE = (
 # belong to another equilibrium, and steps that shrink to this share of the branch mean a fold.
 LARGEST_ANGLE_STEP = 0.5
 SMALLEST_OPENING = 1e-6
+
+# Looking for a mistake of units tries some hundred conversions, so each gets only an excerpt.
+SCALE_RECORDS = 12
+SCALE_SAMPLES = 300
+SCALE_STATES = 8  # up to here, each state's unit is also tried alone
+SCALE_MISFIT = 0.3  # noise and rough parameters stay below this; a wrong unit gives 0.4 or more

@@ -13,6 +13,7 @@ from sosroa.model.numeric import Array
 from sosroa.numeric.evaluation import Sublevel
 from sosroa.records.learned import learned_flow, spans_of
 from sosroa.records.reading import Record
+from sosroa.records.scales import scale_warning
 from sosroa.records.tracks import tracks_of, within
 from sosroa.search.setup import Setup
 from sosroa.simulate.converse import Cost
@@ -22,14 +23,17 @@ from sosroa.simulate.flow import Flow
 class Evidence:
     def __init__(self, setup: Setup, records: list[Record], home: Sublevel, cost: Cost) -> None:
         self.setup, self.records, box = setup, records, setup.domain
+        self.scale_warning = scale_warning(records, setup.flow)
+        if self.scale_warning:
+            setup.clock.say(self.scale_warning)
         self.tracks = tracks_of(records, setup.flow, box, home.contains, cost)
         self.spans = spans_of(self.tracks, setup.flow, box)
         points = np.hstack([track.points for track in self.tracks])
         inside = within(box, points)
         if not inside.any():
             raise InputError(
-                "data: no sample lies in the domain; check the units and offsets under [data], "
-                "and the [domain]"
+                "data: no sample lies in the domain; check [data.units], [data.offsets] and "
+                f"[domain]. {self.scale_warning or ''}".strip()
             )
         self.points = points[:, inside]
         self.integral = np.concatenate([track.integral for track in self.tracks])[inside]
@@ -72,6 +76,10 @@ class Evidence:
             f"were skipped. "
             f"V1 is fitted to {source}. The proof is about the model."
         )
+        if any(record.is_unit_assumed for record in self.records):
+            yield "The times have no unit, and were read as seconds; [data.units] can give another."
+        if self.scale_warning:
+            yield self.scale_warning
         regions = [Sublevel(flow, region) for region in statement.regions]
         starts, ends = (
             np.column_stack([track.points[:, k] for track in self.tracks]) for k in (0, -1)
@@ -97,7 +105,7 @@ class Evidence:
             yield (
                 f"Warning: data and model disagree: beyond the noise, the measured "
                 f"rates differ from "
-                f"the model's by about {mismatch:.0%}. Check the parameters and the units."
+                f"the model's by about {mismatch:.0%}. Check the parameters, and [data.units]."
             )
 
     def _mismatch(self) -> float:

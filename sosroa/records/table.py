@@ -128,7 +128,9 @@ def _places(
     """Each wanted column's index and unit."""
     # A row of groups above the names, such as "Gen 1", may be needed to tell columns apart.
     above = header.split(lines[header.line - 2]) if header.line > 1 else []
-    groups = itertools.accumulate(map(spelling, above), lambda left, own: own or left)
+    groups: Iterator[str] = itertools.accumulate(
+        map(spelling, above), lambda left, own: own or left
+    )
     full = [f"{group} {cell}" for group, cell in zip(groups, header.cells, strict=False)]
     full = full if len(above) == len(header.cells) else []
     places = {}
