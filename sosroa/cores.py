@@ -12,6 +12,8 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from sosroa.process import is_main_thread
+
 _Part = TypeVar("_Part")
 _Result = TypeVar("_Result")
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
@@ -21,8 +23,10 @@ _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 def shared() -> Iterator[None]:
     """Within this, `each` takes over the threads that the linear algebra was allowed."""
     libraries = ThreadpoolController().select(user_api="blas")
-    threads = min((library["num_threads"] for library in libraries.info()), default=1)
-    if threads == 1:
+    # SCS brings a library that is built without threads, which says nothing of what is allowed.
+    counts = [i["num_threads"] for i in libraries.info() if i.get("threading_layer") != "disabled"]
+    threads = min(counts, default=1)
+    if threads == 1 or not is_main_thread():  # two threads would undo each other's limits
         yield
         return
     with libraries.limit(limits=1), ThreadPoolExecutor(threads) as pool:

@@ -19,7 +19,7 @@ from support import ROOT, STORED, van_der_pol
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import sosroa
-from sosroa import batch, pipeline
+from sosroa import batch, cores, pipeline
 from sosroa.cli import main
 from sosroa.clock import Clock, OutOfTime
 from sosroa.provers import schur, sdp
@@ -104,6 +104,20 @@ def test_threads_leave_the_process_as_they_found_it(threads, monkeypatch):
         assert [o.message for o in sosroa.certify_many(problems, pool)] == ["enough"] * 2
         assert (blas_threads(), warnings.filters) == (before, filters)
     assert {count for counts in seen for count in counts.values()} == {1}
+
+
+def test_the_cores_are_shared_only_from_the_main_thread():
+    """cvxpy is loaded, and with it a BLAS that has no threads."""
+
+    def helpers():
+        with cores.shared():
+            return set(cores.each(lambda _: threading.get_ident(), [1, 2])) - {
+                threading.get_ident()
+            }
+
+    with threadpool_limits(2), ThreadPoolExecutor(1) as pool:
+        assert helpers()
+        assert not pool.submit(helpers).result()
 
 
 def long_program():
