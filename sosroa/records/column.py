@@ -72,7 +72,8 @@ class Column:
             return math.nan, ""
         text = re.sub(r"^\((.*)\)$", r"-\1", text)
         match = _QUANTITY.fullmatch(re.sub(r"(?<=\d)[ '’](?=\d{3}\b)", "", text))
-        if not match or (match["sign"] and match["after"]):
+        # 1.5k and 1.5m may hold a prefix, which is no unit.
+        if not match or (match["sign"] and match["after"]) or re.search(r"\d[pnuμmkMG]$", text):
             self.fail(row, "is not a number; correct it, or leave the cell empty")
         sign = match["sign"] or match["after"]
         return float(f"{sign}{match['digits']}e{match['exponent'] or 0}"), match["unit"] or ""

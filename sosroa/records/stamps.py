@@ -102,7 +102,7 @@ def _any_form(column: Column, unit: float | None) -> Stamps:
         text = _COMPACT.sub(r"\1-\2-\3 \4:\5:\6", text)
         match = _CLOCK.search(text)
         date = (text[: match.start()] + text[match.end() :] if match else text).strip(" T,_")
-        dates.setdefault(date, []).append(row)
+        dates.setdefault(date if match else text, []).append(row)
         clock[row], fraction[row] = 0, 0
         if not match:
             continue
@@ -128,8 +128,12 @@ def _any_form(column: Column, unit: float | None) -> Stamps:
             zones.add(re.sub("^(Z|GMT)$", "UTC", (match["zone"] or "UTC").upper()))
         if len(zones) > 1:
             column.fail(row, "is in another time zone than those before; write them all in UTC")
-    if list(dates) == [""]:
-        return Stamps(column, [clock + fraction], period)
+    if "" in dates or "-" in dates:  # a clock alone, which may run up to a trigger at zero
+        for date in dates.keys() - {"", "-"}:
+            column.fail(dates[date][0], "is not a time like the others; write them all alike")
+        times = clock + fraction
+        times[dates.get("-", [])] *= -1
+        return Stamps(column, [times], None if "-" in dates else period)
     readings = [days * _DAY + clock for days in _days(column, dates)]
     return Stamps(column, [whole - np.nanmin(whole) + fraction for whole in readings])
 

@@ -23,6 +23,7 @@ _SAMPLE = 200  # rows from which the layout is judged
 _WIDEST = 100_000  # characters of a line that are searched for names
 # Comments, code fences and rules.
 _NOT_A_ROW = re.compile(r"(?:[#%]+(?: |$)|[#%][^,;|\t]*$|//|```|[-=|:+ ]{3,}$)")
+_MARKS = "#%/`-=|:+ "  # with which those begin
 _SUMMARY = re.compile(r'(?i)[\s",;|]*(grand )?(totals?|sum|mean|average)\b')
 _WITH_UNIT = re.compile(r"(.+?)(?: ?\((.*)\)| ?\[(.*)\]| in (.+)|, (.+)| / (.+))")
 _TIME_WITH_UNIT = re.compile(r"(?i)(t|time)[ _/](s|sec|seconds|ms|us|μs|ns|min|h)")
@@ -72,7 +73,7 @@ def read_columns(
 
 def _split(line: str, delimiter: str, pattern: re.Pattern[str]) -> list[str]:
     if delimiter == " ":
-        return [cell.strip('"') for cell in pattern.findall(line)]
+        return [cell.strip('"') for cell in pattern.findall(line.replace("\u00a0", " "))]
     return next(csv.reader([line[:_WIDEST]], delimiter=delimiter, skipinitialspace=True), [])
 
 
@@ -97,12 +98,15 @@ def _find_header(lines: list[str], wanted: Mapping[str, str]) -> _Header:
                 for rows in (_PHRASE, _WORD) if delimiter == " " else (_WORD,):
                     readings.append((named, _Header(number, cells, delimiter, rows)))
 
-    def fits(header: _Header) -> tuple[bool, bool, int]:
+    def fits(header: _Header) -> tuple[bool, bool, int, int]:
         """A title may mention the names too, but it does not split as the rows do."""
         widths = Counter(len(header.split(row)) for row in _sample(lines, header.line))
         usual = max(widths, key=lambda width: (widths[width], width), default=len(header.cells))
         is_delimited = header.delimiter != " " and usual > 1
-        return is_delimited, usual == len(header.cells), header.line if most > 1 else -header.line
+        # Of headers alike, the last one above the first numbers: files may have been joined.
+        below = enumerate(lines[header.line : header.line + _SAMPLE], header.line)
+        start = next((k for k, row in below if any(map(_is_number, header.split(row)))), len(lines))
+        return is_delimited, usual == len(header.cells), -start, header.line * (most > 1)
 
     most = max(named for named, _ in readings)
     return max((header for named, header in readings if named == most), key=fits)
@@ -174,8 +178,9 @@ def _name_and_unit(cell: str) -> tuple[str, str]:
 
 def _rows(header: _Header, lines: list[str], where: str) -> Iterator[tuple[int, list[str]]]:
     """Each row below the header, with its line."""
+    again = lines[header.line - 1]
     body = (
-        "" if line[:1] in "#%/`-=|:+ " and _NOT_A_ROW.match(line.lstrip()) else line
+        "" if line == again or (line[:1] in _MARKS and _NOT_A_ROW.match(line.lstrip())) else line
         for line in itertools.islice(lines, header.line, None)
     )
     if header.delimiter == " ":
@@ -225,7 +230,7 @@ def _cells(
     # Which cell does a short row lack? Between spaces nothing tells. With a delimiter it is the
     # last, unless nearly all rows have that, or a name that holds the delimiter was cut in two.
     is_usual = 2 * len(short) > len(numbers)
-    may_be_cut = any(header.cells[i] and i not in places for i in range(max(places, default=0)))
+    may_be_cut = any(i not in places for i in range(max(places, default=0)))
     if is_usual and (is_spaced or (may_be_cut and len(short) == len(numbers))):
         raise _too_few(where, numbers[short[0]])
     if is_spaced or not (is_usual or width - 1 in places):
@@ -245,7 +250,11 @@ def _too_few(where: str, line: int) -> InputError:
 def _is_heading(row: list[str]) -> bool:
     """Whether a row has words, such as units, and no number."""
     words = [cell for cell in row if cell.strip().lower() not in MISSING]
-    return bool(words) and not any(re.match(r"\W*(?!1/[a-z])\d", word) for word in words)
+    return bool(words) and not any(map(_is_number, words))
+
+
+def _is_number(cell: str) -> bool:
+    return bool(re.match(r"\W*(?!1/[a-z])\d", cell))
 
 
 def _decimal_mark(header: _Header, lines: list[str]) -> str:
