@@ -7,6 +7,7 @@ from math import sin
 import control
 import numpy as np
 import pytest
+import scipy.linalg
 
 import sosroa
 from sosroa.model.comparison import difference
@@ -21,7 +22,9 @@ def filled(t, x):
 
 
 def gravity(angle):
-    return -sin(angle)
+    import math
+
+    return -sin(angle) * math.exp(0 * angle)
 
 
 class Free:
@@ -56,6 +59,12 @@ def with_a_mass_matrix(t, x):
     return np.linalg.solve(mass, [x[1], 10 * helpers.gravity(x[0]) - x[1]])
 
 
+def designed_damping():
+    matrix = np.zeros((1, 1))
+    matrix[0, 0] = 0.1
+    return np.linalg.eigvals(matrix)[0] * scipy.linalg.expm(0 * matrix)[0, 0]
+
+
 helpers = types.ModuleType("helpers")
 helpers.gravity = gravity
 
@@ -72,6 +81,7 @@ helpers.gravity = gravity
         functools.partial(forced, force=gravity, damping=0.1),
         (lambda force: lambda t, x: forced(t, x, force, 0.1))(lambda angle: -math.sin(angle)),
         with_a_mass_matrix,
+        lambda t, x: forced(t, x, gravity, designed_damping()),
     ],
 )
 def test_ways_to_write_a_pendulum(function):

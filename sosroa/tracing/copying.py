@@ -6,6 +6,7 @@ The originals are never changed, so other threads may go on using them.
 import builtins
 import copy
 import functools
+import inspect
 import math
 import sys
 import types
@@ -111,6 +112,8 @@ class Copier:
     def __init__(self) -> None:
         # The original is kept too, so that no other object can take its id.
         self._copies: dict[int, tuple[Any, Any]] = {}
+        self._builtins = vars(builtins) | {f.__name__: self(f) for f in (min, max, float)}
+        self._builtins["__import__"] = lambda *given, **named: self(__import__(*given, **named))
 
     def __call__(self, value: Any) -> Any:
         if id(value) in _STAND_INS:
@@ -127,12 +130,17 @@ class Copier:
     def _copy(self, value: Any) -> Any:
         kind = type(value)
         if isinstance(value, types.ModuleType):
-            is_followed = value in (np, np.linalg, math) or not _is_library(value.__name__)
+            name = value.__name__
+            is_followed = name.startswith(("numpy", "scipy", "math")) or not _is_library(name)
             return _Module(value, self) if is_followed else value
-        if kind is types.FunctionType:
-            return (
-                value if _is_library(value.__globals__.get("__name__")) else self._function(value)
-            )
+        if kind is types.FunctionType and not _is_library(value.__globals__.get("__name__")):
+            return self._function(value)
+        if (
+            inspect.isroutine(value)
+            and kind is not types.MethodType
+            and _is_numerical(getattr(value, "__module__", None))
+        ):
+            return _either(value, value)
         if kind is types.MethodType:
             return types.MethodType(self(value.__func__), self(value.__self__))
         if kind is functools.partial:
@@ -153,6 +161,7 @@ class Copier:
 
     def _function(self, function: types.FunctionType) -> types.FunctionType:
         scope, cells = dict(function.__globals__), function.__closure__ or ()
+        scope["__builtins__"] = self._builtins
         closure = tuple(types.CellType() for _ in cells)
         made = self._note(
             function, types.FunctionType(function.__code__, scope, function.__name__, None, closure)
@@ -160,9 +169,8 @@ class Copier:
         made.__dict__ |= function.__dict__
         made.__defaults__ = self(function.__defaults__)
         made.__kwdefaults__ = self(function.__kwdefaults__)
-        for name in _names_in(function.__code__):
-            if name in scope or name in ("min", "max", "float"):
-                scope[name] = self(function.__globals__.get(name, getattr(builtins, name, None)))
+        for name in scope.keys() & set(_names_in(function.__code__)):
+            scope[name] = self(scope[name])
         for old, new in zip(cells, closure, strict=True):
             with suppress(ValueError):  # a variable that has no value yet
                 new.cell_contents = self(old.cell_contents)
@@ -197,6 +205,11 @@ _IMMUTABLE = 1 << 8  # the flag of a type written in C; one made by exec() also 
 
 def _is_library(module: str | None) -> bool:
     return (module or "").partition(".")[0] in _LIBRARIES
+
+
+def _is_numerical(module: str | None) -> bool:
+    """Whether its functions want floats, as when a helper designs a gain from constant matrices."""
+    return (module or "").startswith(("numpy.linalg", "scipy."))
 
 
 def _names_in(code: types.CodeType) -> Iterator[str]:
