@@ -2,13 +2,18 @@
 
 from typing import Any
 
+from sosroa.kernel.errors import CertificateRejected, InputError, SosroaError, plain, require
 
-class SosroaError(Exception):
-    """Base of every error that carries a message meant for the user."""
-
-
-class InputError(SosroaError, ValueError):
-    """Bad input. The message names the place, the cause and the remedy."""
+__all__ = [
+    "CertificateRejected",
+    "InputError",
+    "NotProved",
+    "Refuted",
+    "SosroaError",
+    "outcome_of",
+    "plain",
+    "require",
+]
 
 
 class NotProved(SosroaError):
@@ -24,22 +29,6 @@ class Refuted(NotProved):
 
     def __str__(self) -> str:
         return str(self.args[0])
-
-
-class CertificateRejected(SosroaError):
-    """The checker did not accept a certificate."""
-
-
-def require(condition: object, cause: str) -> None:
-    """One check of the trusted code. The tests disable each in turn, and expect to notice."""
-    if not condition:
-        raise CertificateRejected(cause)
-
-
-def plain(text: object, most: int = 80) -> str:
-    """Users' text made safe for a terminal: one line, no control codes, of bounded length."""
-    shown = "".join(c if c.isprintable() else "?" for c in str(text)[: most + 1])
-    return shown if len(shown) <= most else shown[: most - 3] + "..."
 
 
 def outcome_of(error: BaseException) -> dict[str, Any]:

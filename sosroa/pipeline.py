@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sosroa.certificate.certificate import Certificate, with_notes
+from sosroa.certificate.certificate import Certificate
+from sosroa.certificate.drafts import certificate_of, with_notes
 from sosroa.clock import Clock, OutOfTime
 from sosroa.errors import CertificateRejected, InputError, NotProved, Refuted
 from sosroa.files import FilePath
@@ -21,9 +22,11 @@ from sosroa.outer.gamma2 import hole_of
 from sosroa.outer.v1 import cost_of, drafts_with_v1
 from sosroa.process import one_blas_thread
 from sosroa.records.reading import records_of
+from sosroa.search.domain import cut_note
+from sosroa.search.guard import confirm
 from sosroa.search.settings import Settings
 from sosroa.search.setup import Setup, set_up
-from sosroa.storage.writer import to_json
+from sosroa.storage.issuing import Memory
 
 
 def certify(
@@ -80,7 +83,7 @@ def run(
             with clock.unlimited():
                 setup = set_up(request, settings, clock)
             base = draft_with_v2(setup)
-            alone = checked(base, clock)
+            alone = checked(base, clock, memory := Memory())
         except CertificateRejected as error:
             raise NotProved(f"the checker did not accept the proof: {error}") from None
         evidence = (
@@ -89,7 +92,7 @@ def run(
         best, draft, notes = alone, base, []
         try:
             for candidate in drafts_with_v1(setup, base, evidence, aim.favoured(setup)):
-                certificate = checked(candidate, clock)
+                certificate = checked(candidate, clock, memory)
                 clock.say(f"checked: the volume is about {certificate.volume():.5g}")
                 if best is alone or aim.score(certificate) > aim.score(best):
                     best, draft = certificate, candidate
@@ -103,12 +106,14 @@ def run(
             notes.append(f"The search for V1 ended early: {reason}. This is {kept}.")
         if evidence:
             notes += evidence.notes(draft.statement)
+        notes += cut_note(setup.uncut, setup.domain, best.volume())
+        confirm(setup.flow, best, setup.rng)
         return with_notes(best, notes)
 
 
-def checked(draft: Draft, clock: Clock) -> Certificate:
+def checked(draft: Draft, clock: Clock, memory: Memory | None = None) -> Certificate:
     with clock.stage("check"):
-        return Certificate(to_json(draft.statement, draft.proofs, draft.notes))
+        return certificate_of(draft.statement, draft.proofs, draft.notes, memory)
 
 
 def _reason(error: BaseException) -> str:

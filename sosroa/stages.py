@@ -24,6 +24,7 @@ from sosroa.local.gamma3 import Draft
 from sosroa.local.v2 import draft_with_v2
 from sosroa.model.numeric import Array
 from sosroa.model.problem import Problem, request_of, with_v1
+from sosroa.model.symbolic import function_named
 from sosroa.model.system import System
 from sosroa.numeric.basis import Basis, is_odd
 from sosroa.numeric.evaluation import evaluator
@@ -77,8 +78,10 @@ def recast(problem: AnyProblem) -> Recasting:
     """The field as a polynomial in the offsets and in new variables; irrationals become floats."""
     with precision():
         flow = flow_of(request_of(problem))[1]
+        field_polys = flow.recast.field
     atoms = flow.recast.atoms
-    symbols = [*flow.recast.symbols, *(sympy.Dummy(f"{atom.kind}{i}") for i, atom in atoms.items())]
+    axes = [sympy.Symbol(x.value) for x in flow.recast.symbols]
+    symbols = [*axes, *(sympy.Dummy(f"{atom.kind}{i}") for i, atom in atoms.items())]
 
     def written(poly: Poly) -> sympy.Expr:
         return sympy.Add(
@@ -96,9 +99,9 @@ def recast(problem: AnyProblem) -> Recasting:
     variables = {}
     for i, atom in atoms.items():
         argument = written(atom.argument)
-        value = 1 / argument if atom.kind == "inverse" else getattr(sympy, atom.kind)(argument)
+        value = function_named(atom.kind)(argument)
         variables[symbols[i]] = value - written(Poly.constant(atom.base))
-    field = dict(zip(flow.recast.symbols, map(written, flow.recast.field), strict=True))
+    field = dict(zip(axes, map(written, field_polys), strict=False))
     return Recasting(flow.named(np.zeros(flow.n)), variables, field)
 
 

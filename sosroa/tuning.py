@@ -17,7 +17,18 @@ KERNEL_CHUNK = 4096  # points per call of a compiled kernel: long enough to be w
 # The falsifier and the provers
 
 
+WORK_MARGIN = 2  # a certificate's length must allow this many times the work of checking it
+# The last guard simulates the outermost certified points in so many directions, and as many others.
+GUARD_POINTS = 24
+GUARD_DEPTH = 0.5  # of the level of S2; a false S2 is false near its edge, or not stable at all
+
+
 # V2
+
+MOST_CORNERS = 8  # of the uncertain ranges, at which the search simulates; the proof covers all
+CENTRE_ERROR = 1e-4  # of the box; a centre that misses the equilibrium by more needs a larger core
+FORM_MARGIN = 0.4  # of the nominal decay, kept at every sample; more is not worth a higher degree
+MOST_PIECES = 2000  # of the ranges, for the core's contraction; each takes about a millisecond
 
 
 # V1

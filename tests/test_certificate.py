@@ -35,8 +35,8 @@ def test_stored_certificates_cover_every_kind_of_proof_and_function():
 
 
 def test_a_newer_version_says_to_upgrade():
-    with pytest.raises(sosroa.InputError, match="version 2.*upgrade"):
-        checked(document("sos") | {"version": 2})
+    with pytest.raises(sosroa.InputError, match="version 3.*upgrade"):
+        checked(document("sos") | {"version": 3})
 
 
 def test_sorted_keys_change_nothing():
@@ -114,8 +114,8 @@ def test_checking_imports_no_solver_search_or_plotting():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stderr.split()
-    banned = ("cvxpy", "scs", "clarabel", "qics", "numba", "scipy", "matplotlib", "pandas")
-    ours = ("provers", "search", "candidates", "trajectories", "plot", "pipeline")
+    banned = ("cvxpy", "scs", "clarabel", "qics", "numba", "scipy", "sympy", "matplotlib", "pandas")
+    ours = ("provers", "search", "local", "outer", "simulate", "present.plot", "pipeline")
     assert "sosroa.kernel.checker" in loaded
     assert [
         name for name in loaded if name.startswith(banned + tuple(f"sosroa.{m}" for m in ours))

@@ -18,9 +18,11 @@ from sosroa.kernel.chebyshev import Model, Modeller
 from sosroa.kernel.claims import Claim, Option, Theory
 from sosroa.kernel.equilibrium import Equilibrium
 from sosroa.kernel.lift import lift
+from sosroa.kernel.proofs import SumOfSquares
 from sosroa.kernel.statement import Bernstein, Formula
+from sosroa.model.equilibrium import find_equilibrium
+from sosroa.model.lifting import without_denominators
 from sosroa.model.numeric import vector_field
-from sosroa.search.equilibrium import find_equilibrium
 
 PIECES = [
     "x*y",
@@ -75,8 +77,9 @@ def test_recast_and_lie_derivative(seed):
         assert float(at(theory, function.value, offset)) == pytest.approx(
             float(expression.subs(point))
         )
-        assert float(at(theory, function.rate, offset)) == pytest.approx(rate)
-        assert np.sign(float(at(theory, function.decrease, offset))) == -np.sign(rate)
+        assert float(at(theory, function.decrease, offset)) == pytest.approx(-rate)
+        cleared = without_denominators(theory.recast, function.decrease)[0]
+        assert np.sign(float(at(theory, cleared, offset))) == -np.sign(rate)
 
 
 @pytest.mark.parametrize("seed", range(9))
@@ -144,7 +147,7 @@ def test_the_link_between_an_angle_and_its_sine_holds(vanishing):
     system, zero = sosroa.System({"x": "-sin(x) - x"}), (Fraction(0),)
     recast = Theory(system, find_equilibrium(system, zero)).recast
     claim = Claim("link", ((Fraction(-2), Fraction(2)),), (Option(recast.field[0]),), vanishing)
-    lifted = lift(recast, claim, (), Fraction(1, 1000), 3).options[0]
+    lifted = lift(recast, claim, SumOfSquares((), (), Fraction(1, 1000), 3)).options[0]
     for k in range(-8, 9):
         assert arb(lifted.evaluate({0: rational(k / 8)})).overlaps(-arb(k / 4).sin() - k / 4)
 

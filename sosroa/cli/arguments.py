@@ -5,6 +5,7 @@ import json
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
 from sosroa import __version__
 from sosroa.errors import InputError, SosroaError, outcome_of, plain
@@ -23,9 +24,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for name in {"problems", "data"} & {name for name, value in vars(options).items() if value}:
         setattr(options, name, [path for one in getattr(options, name) for path in matching(one)])
     try:
-        from sosroa.cli import commands
-
-        status: int = getattr(commands, options.command)(options)
+        # `check` stands apart, so that it loads nothing that it does not need.
+        module = "check" if options.command == "check" else "commands"
+        status: int = getattr(import_module(f"sosroa.cli.{module}"), options.command)(options)
         sys.stdout.flush()
         return status
     except SosroaError as error:
@@ -72,7 +73,7 @@ def _parser() -> argparse.ArgumentParser:
 
     check = command("check", "replay a certificate's proof, and say what it proves")
     check.add_argument("certificate", metavar="CERT.json")
-    check.add_argument("--problem", metavar="FILE", help="also check that it is about this system")
+    check.add_argument("--problem", metavar="FILE", help="also check that it is about this problem")
 
     plot = command("plot", "draw a certificate's region")
     plot.add_argument("certificate", metavar="CERT.json")

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sosroa.errors import CertificateRejected, InputError, NotProved, outcome_of, plain
+from sosroa.errors import InputError, NotProved, outcome_of, plain
 from sosroa.files import check_writable, label
 
 if TYPE_CHECKING:
@@ -85,25 +85,6 @@ def _certify_many(options: Namespace) -> int:
     outcomes = certify_files(options.problems, targets, _settings(options), options.jobs)
     print(json.dumps([outcome.facts for outcome in outcomes]) if options.json else outcomes)
     return max({"proved": 0, "error": 2}.get(outcome.status, 1) for outcome in outcomes)
-
-
-def check(options: Namespace) -> int:
-    from sosroa.certificate.certificate import load_certificate
-    from sosroa.model.comparison import difference
-    from sosroa.model.problem import load_problem
-    from sosroa.present import report
-
-    problem = options.problem and load_problem(options.problem)
-    began = time.monotonic()
-    certificate = load_certificate(options.certificate)
-    seconds = time.monotonic() - began
-    if problem and (cause := difference(certificate.system, problem.system)):
-        raise CertificateRejected(f"the certificate is not about {label(options.problem)}: {cause}")
-    print(report.theorem(certificate))
-    if problem:
-        print(f"The system is that of {label(options.problem)}.")
-    print(f"Checked in {seconds:.2f} s, without a solver.")
-    return 0
 
 
 def plot(options: Namespace) -> int:

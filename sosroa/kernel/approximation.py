@@ -11,9 +11,8 @@ from functools import lru_cache
 
 from flint import arb, arb_mat, fmpq
 
-from sosroa.errors import require
-from sosroa.kernel.balls import Number, above
-from sosroa.kernel.recast import apply
+from sosroa.kernel.balls import Number, above, apply
+from sosroa.kernel.errors import require
 
 MOST_DEGREE = 96
 _ACCURACY = 2.0**-40

@@ -1,23 +1,22 @@
-"""Ball arithmetic: enclosures of the values of sympy expressions."""
+"""Ball arithmetic: enclosures of the values of expressions."""
 
 import math
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
-import sympy
 from flint import arb, ctx, fmpq
 
-from sosroa.errors import InputError
-from sosroa.kernel.elementary import Elementary
+from sosroa.kernel.budget import arithmetic, spend
+from sosroa.kernel.graph import Node, factors_of, terms_of, walk
 
 # Either an exact rational (fmpq) or a ball that holds the true value (arb).
 Number = Any
 
 BITS = 384
-
+_EXACT_BITS = 4096  # a longer rational becomes a ball, so that every step has a bounded price
 
 _lock = threading.Lock()
 _saved: list[int] = []  # the precision that each open `precision` found
@@ -59,27 +58,63 @@ def is_finite(value: Number) -> bool:
     return bool(abs(arb(value)) < 1e300)
 
 
-def enclose(expression: sympy.Expr, values: Mapping[sympy.Symbol, Number]) -> Number:
-    """The value of `expression`: rational where that is plain, else a ball (nan if undefined)."""
-    if expression.is_Rational:
-        return fmpq(expression.p, expression.q)
-    if expression.is_Symbol:
-        return values[expression]
-    if expression is sympy.pi:
-        return arb.pi()
-    parts = [enclose(argument, values) for argument in expression.args]
-    if expression.is_Add:
-        return sum(parts[1:], parts[0])
-    if expression.is_Mul:
-        return math.prod(parts[1:], start=parts[0])
-    if expression.is_Pow and expression.exp.is_Integer:
-        # Repeated products: flint's power of a ball around zero is nan.
-        power = math.prod([parts[0]] * abs(int(expression.exp)))
-        if expression.exp > 0:
-            return power
-        return arb("nan") if power == 0 else 1 / power
-    if isinstance(expression, Elementary):
-        return getattr(arb(parts[0]), expression.kind)()
-    if expression.is_Atom:  # sympy's infinities, nan and imaginary unit
-        return arb("nan")
-    raise InputError(f"the function {expression.func} is not supported; write it another way")
+def apply(kind: str, x: Number) -> Number:
+    """The function of that name, for a ball or a power series."""
+    if kind == "sign":  # at a kink, abs has every slope from -1 to 1
+        return arb(1) if x > 0 else arb(-1) if x < 0 else interval(-1, 1)
+    return 1 / x if kind == "inverse" else abs(x) if kind == "abs" else getattr(x, kind)()
+
+
+def enclose(node: Node, values: Mapping[Node, Number]) -> Number:
+    """The node's value: rational where that is plain, else a ball, which is nan if undefined."""
+    return enclose_all([node], values)[0]
+
+
+def enclose_all(roots: Sequence[Node], values: Mapping[Node, Number]) -> list[Number]:
+    found: dict[Node, Number] = {}
+    for node in walk(roots, lambda node: node.ball is None):
+        if node.kind == "symbol" or node.ball is not None:
+            found[node] = values[node] if node.symbols else node.ball
+            continue
+        found[node] = _value(node, found)
+        if not node.symbols and ctx.prec >= BITS:
+            node.ball = found[node]
+    return [found[root] for root in roots]
+
+
+def _value(node: Node, found: Mapping[Node, Number]) -> Number:
+    if node.kind in ("number", "sum"):
+        result = fmpq(0)
+        for part, c in terms_of(node):
+            result = _short(result + (c if part.kind == "number" else c * found[part]))
+    elif node.kind == "product":
+        result = fmpq(1)
+        for part, k in factors_of(node):
+            x = found[part]
+            x = x if k > 0 else arb("nan") if x == 0 else 1 / x
+            for _ in range(abs(k)):  # flint's power of a ball around zero is nan
+                result = _short(result * x)
+    else:
+        spend(15_000)
+        result = arb.pi() if node.kind == "pi" else apply(node.kind, arb(found[node.parts[0]]))
+    return result
+
+
+def _short(value: Number) -> Number:
+    bits = value.height_bits() if isinstance(value, fmpq) else 0
+    spend(1000 + arithmetic(bits))
+    return arb(value) if bits > _EXACT_BITS else value
+
+
+def is_positive_definite(rows: Sequence[Sequence[Number]]) -> bool:
+    """Whether every symmetric matrix within these balls is: elimination meets positive pivots."""
+    spend(150 * len(rows) ** 3 + 2000 * len(rows) ** 2)
+    upper = [[arb(x) for x in row[i:]] for i, row in enumerate(rows)]
+    while upper:
+        (pivot, *top), *upper = upper
+        if not pivot > 0:
+            return False
+        for i, row in enumerate(upper):
+            share = top[i] / pivot
+            upper[i] = [x - share * t for x, t in zip(row, top[i:], strict=True)]
+    return True

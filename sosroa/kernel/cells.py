@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from flint import fmpq_mat
 
+from sosroa.kernel.budget import spend
 from sosroa.kernel.chebyshev import EPSILON, Array, Model, along, upward
 from sosroa.kernel.polynomial import from_bernstein, from_chebyshev
 
@@ -42,6 +43,7 @@ class Cells:
     def halved(self, axis: int) -> "Cells":
         """The lower and upper half of each cell, side by side."""
         size = self.shape[axis]
+        spend(50_000 + 10 * self.coefficients.size + 20 * size**2)
         matrices, growth = _halving(size)
         halves = np.stack([along(matrix, self.coefficients, axis) for matrix in matrices], axis=-1)
         errors = upward(self.errors + (size + 2) * EPSILON * growth * self.norms)
@@ -67,6 +69,7 @@ class Cells:
         slack also covers the rounding in a weighted sum of up to eight options' b_j - slack.
         """
         values = self.coefficients[tuple(map(slice, shape))]
+        spend(50_000 + 4 * self.coefficients.size + 4 * len(self.errors) * math.prod(shape))
         growth = 1.0
         for axis, size in enumerate(shape):
             if size > 1:

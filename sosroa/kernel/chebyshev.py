@@ -15,10 +15,11 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from sosroa.errors import require
 from sosroa.kernel import limits
 from sosroa.kernel.approximation import approximate
 from sosroa.kernel.balls import Number
+from sosroa.kernel.budget import spend
+from sosroa.kernel.errors import require
 from sosroa.kernel.polynomial import Poly, exponents_of
 from sosroa.kernel.recast import Recast
 
@@ -42,6 +43,7 @@ def halves(box: Box, axis: int) -> list[Box]:
 def along(matrix: Array, tensor: Array, axis: int) -> Array:
     """Apply `matrix` to one axis of `tensor`."""
     before, after = tensor.shape[:axis], tensor.shape[axis + 1 :]
+    spend(10_000 + tensor.size * len(matrix) * (0.2 + 4 / tensor.shape[axis]))
     if math.prod(after) == 1:
         result = tensor.reshape(-1, tensor.shape[axis]) @ matrix.T
     else:
@@ -71,6 +73,7 @@ class Model:
     error: float
 
     def __post_init__(self) -> None:
+        spend(30_000 + 6 * self.coefficients.size)
         require(self.norm + self.error < 1e100, "a function is undefined or too large on its box")
 
     @cached_property
@@ -117,10 +120,12 @@ class Model:
         the errors of the steps add up, and are not amplified.
         """
         centre, radius = self.span()
+        spend(5e6)
         phi = approximate(kind, centre, radius)
         t = self.coefficients / radius
         t.flat[0] = 0
         error = phi.error + phi.slope * (self.error + EPSILON * radius)
+        spend(1000 * len(phi.coefficients) ** 2)
         last = before = Model(np.zeros([1] * t.ndim), 0)
         tolerance = 2.0**-44 * sum(map(abs, phi.coefficients))
         for k, c in reversed(list(enumerate(phi.coefficients))):
@@ -148,6 +153,7 @@ def _check_size(shape: Any) -> None:
 def _sum(tensors: list[Array]) -> Array:
     shape = tuple(map(max, zip(*[tensor.shape for tensor in tensors], strict=True)))
     _check_size(shape)
+    spend(15_000 + 3 * len(tensors) * math.prod(shape))
     total = np.zeros(shape)
     for tensor in tensors:
         total[tuple(map(slice, tensor.shape))] += tensor
@@ -170,13 +176,14 @@ def _product(small: Array, large: Array) -> Array:
 
 def _multiplier(series: Array, size: int) -> Array:
     """The matrix of multiplication by a series in one variable: 2 T_i T_j = T_(i+j) + T_|i-j|."""
+    spend(10_000 + 30 * (len(series) + size) * size)
     source, places = _places(len(series), size)
     return np.bincount(places, series[source] / 2, (len(series) + size - 1) * size).reshape(
         -1, size
     )
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=256)
 def _places(length: int, size: int) -> tuple[Array, Array]:
     i, j = np.indices((length, size)).reshape(2, -1)
     return np.tile(i, 2), np.concatenate([(i + j) * size + j, abs(i - j) * size + j])
@@ -186,6 +193,7 @@ class Modeller:
     """Builds models on one box of offsets, each atom's once."""
 
     def __init__(self, recast: Recast, box: Box) -> None:
+        limits.at_most(len(box), 64, "the number of axes of a Chebyshev expansion")
         self.recast, self.box = recast, box
         self._atoms: dict[int, Model] = {}
 
@@ -196,6 +204,7 @@ class Modeller:
         if index not in self._atoms:
             atom = self.recast.atoms[index]
             self._atoms[index] = self.model(atom.argument).apply(atom.kind).plus(-atom.base)
+            spend(32 * self._atoms[index].coefficients.size)
         return self._atoms[index]
 
     def _horner(self, series: Poly) -> Model:
@@ -204,6 +213,7 @@ class Modeller:
         if last < n:
             indices, values, error = sparse(series, n)
             _check_size(indices.max(axis=0) + 1)
+            spend(32 * math.prod(map(int, indices.max(axis=0) + 1)))  # it is kept until the end
             dense = np.zeros(indices.max(axis=0) + 1)
             dense[tuple(indices.T)] = values
             return Model(dense, error)
@@ -215,5 +225,6 @@ class Modeller:
 
 def sparse(series: Poly, count: int) -> tuple[Array, Array, float]:
     """The indices (one row per term), float coefficients and rounding error of a series."""
-    terms = series.terms or {0: 0}
+    terms = {0: 0} | series.terms  # the constant term is always there
+    spend(20_000 + len(terms) * (2000 + 150 * count))
     return np.array([exponents_of(key, count) for key in terms]), *rounded(list(terms.values()))

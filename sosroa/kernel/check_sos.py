@@ -10,22 +10,24 @@ squares whatever L is.
 """
 
 import itertools
+from collections.abc import Iterator
 from fractions import Fraction
 
 from flint import arb, fmpq, fmpz_mat
 
-from sosroa.errors import require
 from sosroa.kernel.balls import Number, rational
+from sosroa.kernel.budget import arithmetic, spend
 from sosroa.kernel.claims import Claim
+from sosroa.kernel.errors import require
 from sosroa.kernel.lift import Lifted, lift
-from sosroa.kernel.polynomial import Poly, exponents_of, monomial, power_of
+from sosroa.kernel.polynomial import Poly, monomial, power_of
 from sosroa.kernel.proofs import Square, SumOfSquares
 from sosroa.kernel.recast import Recast
 
 
 def check_sos(recast: Recast, claim: Claim, proof: SumOfSquares) -> None:
     require(all(k < len(claim.options) for k in proof.options), "it names an option that is absent")
-    lifted = lift(recast, claim, proof.options, proof.cutoff, proof.order)
+    lifted = lift(recast, claim, proof)
     factors = {("option", k): poly for k, poly in lifted.options.items()}
     factors |= {("wall", i): -wall for i, wall in lifted.walls.items()}
     factors["one", 0] = Poly.constant(-1)
@@ -39,12 +41,14 @@ def check_sos(recast: Recast, claim: Claim, proof: SumOfSquares) -> None:
     # Every Chebyshev polynomial is at most 1 in size where its variable ranges.
     ranges = [(Fraction(-1), Fraction(1))] * lifted.n + [(Fraction(0), Fraction(1))] * lifted.n
     residual = lifted.reduce(Poly.sum(parts)).in_chebyshev(ranges)
-    rest = sum(abs(c) for c in residual.without_constant().terms.values())
+    rest = sum(abs(arb(c)) for c in residual.without_constant().terms.values())
     require(residual.at_zero() - rest > 0, "the identity's residual is larger than its margin")
 
 
 def _expand(square: Square) -> Poly:
-    width = max(map(len, square.factor))
+    width, size = max(map(len, square.factor)), len(square.monomials)
+    spend(size**2 * (arithmetic(128 + 2 * abs(square.exponent)) / 2 + 3 * width))
+    spend(size**2 * 8 * len(square.monomials[0]))
     factor = fmpz_mat([[*row, *[0] * (width - len(row))] for row in square.factor])
     keys = [monomial(exponents) for exponents in square.monomials]
     total: dict[int, Number] = {}
@@ -71,28 +75,35 @@ def _absorb(residual: Poly, lifted: Lifted, proof: SumOfSquares, strict: bool) -
             terms[power_of(n + i, 2)] = terms.get(power_of(n + i, 2), 0) + c
             terms[power_of(i, 2)] = c / 4
 
+    spend(len(anchors) ** 2 * (600 + 16 * n) + 3000 * len(terms))
     products = {a + b: (a, b) for a in anchors for b in anchors}
-    charges = dict.fromkeys(anchors, fmpq(0))
+    charges = dict.fromkeys(anchors, arb(0))
     for key, c in terms.items():
-        divisors = (pair for product, pair in products.items() if _divides(product, key, 2 * n))
-        pair = products.get(key) or next(divisors, ())
+        pair = products.get(key) or _dividing_pair(anchors, key, 2 * n)
         require(pair, "the residual has a term of lower order than the margin")
         for z in pair:
-            charges[z] += abs(c) / 2
+            charges[z] += abs(arb(c)) / 2
     require(all(charge < margin for charge in charges.values()), "the residual exceeds the margin")
+    alone = [Poly({z: 1}).variables() for z in anchors]
     require(
-        not strict or all(_pins(i, anchors, lifted) for i in range(n)),
+        not strict or all(_pins(i, alone, lifted) for i in range(n)),
         "the margin vanishes at points other than the equilibrium",
     )
 
 
-def _divides(a: int, b: int, count: int) -> bool:
-    return all(p <= q for p, q in zip(exponents_of(a, count), exponents_of(b, count), strict=True))
+def _dividing_pair(anchors: list[int], key: int, count: int) -> tuple[int, ...]:
+    """The first two anchors whose product divides the monomial `key`."""
+    tops = monomial([2**15] * count)  # an exponent that goes below zero borrows its top bit
+
+    def divisors(multiple: int) -> Iterator[int]:
+        spend(len(anchors) * (150 + 4 * count) + 200 * count)
+        return (z for z in anchors if (multiple + tops - z) & tops == tops)
+
+    return next(((a, b) for a in divisors(key) for b in divisors(key - a)), ())
 
 
-def _pins(i: int, anchors: list[int], lifted: Lifted) -> bool:
-    """Whether z = 0 forces y_i = 0 on the box."""
-    alone = [Poly({z: 1}).variables() for z in anchors]
+def _pins(i: int, alone: list[list[int]], lifted: Lifted) -> bool:
+    """Whether z = 0 forces y_i = 0 on the box, given the variables of each monomial of z."""
     if i not in lifted.angles:
         return [i] in alone
     turns = arb(rational(max(map(abs, lifted.angles[i])))) / arb.pi()

@@ -8,12 +8,13 @@ import math
 
 import numpy as np
 
-from sosroa.errors import require
 from sosroa.kernel import limits
 from sosroa.kernel.balls import rational
+from sosroa.kernel.budget import spend
 from sosroa.kernel.cells import Cells, control_shape
 from sosroa.kernel.chebyshev import Array, Model, Modeller
 from sosroa.kernel.claims import Claim
+from sosroa.kernel.errors import require
 from sosroa.kernel.polynomial import Poly
 from sosroa.kernel.proofs import Subdivision
 from sosroa.kernel.recast import Recast
@@ -43,6 +44,7 @@ def check_subdivision(recast: Recast, claim: Claim, proof: Subdivision) -> None:
     models = models_of(Modeller(recast, claim.box), claim, proof.without)
     shape = control_shape(models, proof.order)
     n, k = recast.n, len(models)
+    spend(3 * len(proof.weights))
     require(
         (proof.weights >= 0).all() and np.isfinite(proof.weights).all(),
         "a multiplier is negative or not finite",
@@ -57,7 +59,10 @@ def check_subdivision(recast: Recast, claim: Claim, proof: Subdivision) -> None:
         limits.at_most(depth, limits.DEPTH, "the depth of a subdivision")
         limits.at_most(max(held, count * math.prod(shape)), 4 * limits.TENSOR, "a batch of cells")
 
+        spend(50_000 + 100 * count * k + 200 * k * len(pending))
         multipliers = weights.read(count * k).astype(float).reshape(count, k)
+        # The cells' slack covers the rounding in a sum of eight.
+        require((np.count_nonzero(multipliers, axis=1) <= 8).all(), "a cell mixes too many options")
         closed = np.flatnonzero(multipliers.any(axis=1))
         if closed.size:
             total = np.zeros((1, closed.size))

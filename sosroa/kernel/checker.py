@@ -1,70 +1,79 @@
-"""The checker: derive every claim anew from the statement, and replay its proof."""
+"""The checker: derive every claim anew from the statement, and replay its proof.
 
-from collections.abc import Mapping
-from dataclasses import replace
+Each kind of proof is imported when one is met, so that a check loads only the code it relies on.
+"""
 
-from flint import arb, arb_mat
+from collections.abc import Collection, Mapping
 
-from sosroa.errors import CertificateRejected, plain, require
-from sosroa.kernel.balls import enclose, interval, precision, rational
-from sosroa.kernel.chebyshev import halves
-from sosroa.kernel.check_sos import check_sos
-from sosroa.kernel.check_subdivision import check_subdivision
+from sosroa.kernel.balls import interval, precision, rational
 from sosroa.kernel.claims import Claim, Theory
-from sosroa.kernel.equilibrium import jacobian
-from sosroa.kernel.proofs import Proof, Split, Subdivision, SumOfSquares
+from sosroa.kernel.errors import CertificateRejected, plain, require
+from sosroa.kernel.proofs import (
+    Bound,
+    Branch,
+    Linearisation,
+    Proof,
+    Split,
+    Subdivision,
+    SumOfSquares,
+)
 from sosroa.kernel.recast import Recast
 from sosroa.kernel.statement import Statement
 
 
-def check(statement: Statement, proofs: Mapping[str, Proof]) -> Theory:
-    """Return only if `proofs` prove `statement`; otherwise raise CertificateRejected."""
+def check(
+    theory: Theory, statement: Statement, proofs: Mapping[str, Proof], done: Collection[str] = ()
+) -> None:
+    """Return only if `proofs` prove `statement`; otherwise raise CertificateRejected.
+
+    `theory` is that of the statement's system and equilibrium. The search names in `done` the
+    claims that it has had checked before; a file that is loaded has none.
+    """
     with precision():
-        theory = Theory(statement.system, statement.equilibrium)
         claims = list(theory.all_claims(statement))
         names = {claim.name for claim in claims}
         require(names <= proofs.keys(), f"no proof of {_some(names - proofs.keys())}")
         require(proofs.keys() <= names, f"{_some(proofs.keys() - names)} is not one of its claims")
         for claim in claims:
             try:
-                check_claim(theory.recast, claim, proofs[claim.name])
+                if claim.name not in done:
+                    check_claim(theory.recast, claim, proofs[claim.name])
             except CertificateRejected as error:
                 raise CertificateRejected(f"the proof of {claim.name} fails: {error}") from None
-    return theory
 
 
 def check_claim(recast: Recast, claim: Claim, proof: Proof) -> None:
     if isinstance(proof, SumOfSquares):
+        from sosroa.kernel.check_sos import check_sos
+
         check_sos(recast, claim, proof)
     elif isinstance(proof, Subdivision):
+        from sosroa.kernel.check_subdivision import check_subdivision
+
         check_subdivision(recast, claim, proof)
-    elif isinstance(proof, Split):
-        for half, part in zip(halves_of(claim, proof.axis), proof.halves, strict=True):
-            check_claim(recast, half, part)
+    elif isinstance(proof, Linearisation):
+        from sosroa.kernel.linearisation import check_linearisation
+
+        check_linearisation(recast, claim)
+    elif isinstance(proof, Bound):
+        require(is_bounded(recast, claim, proof.option), "the option's lower bound is not positive")
     else:
-        _check_linearisation(recast, claim)
+        from sosroa.kernel.reductions import branches_of, halves_of, multiplied
+
+        if isinstance(proof, Split):
+            claims = halves_of(claim, proof.axis)
+        elif isinstance(proof, Branch):
+            claims = branches_of(recast, claim, proof.kink)
+        else:
+            claims = [multiplied(recast, claim, proof.option, proof.denominators)]
+        for simpler, part in zip(claims, proof.parts, strict=True):
+            check_claim(recast, simpler, part)
 
 
-def halves_of(claim: Claim, axis: int) -> list[Claim]:
-    """Claims on the two halves of the box. Neither excepts the equilibrium."""
-    return [replace(claim, box=box, vanishing=None, form=None) for box in halves(claim.box, axis)]
-
-
-def _check_linearisation(recast: Recast, claim: Claim) -> None:
-    """y^T P y decreases on a box about x* if P J + J^T P < 0 for every Jacobian J on it.
-
-    For f(x* + y) is the mean of J(x* + t y) y over 0 <= t <= 1, and the box is convex.
-    """
-    require(claim.form is not None, "linearisation proves only the decrease of a quadratic form")
-    ranges = zip(recast.symbols, claim.box, strict=True)
-    box = {x: recast.point[x] + interval(*map(rational, ends)) for x, ends in ranges}
-    slope = arb_mat([[enclose(entry, box) for entry in row] for row in jacobian(recast.system)])
-    product = arb_mat(claim.form) * slope
-    rows: list[list[arb]] = (-product - product.transpose()).tolist()
-    while rows:  # a symmetric matrix is positive definite if elimination meets positive pivots
-        (pivot, *top), *rows = rows
-        require(pivot > 0, "the Jacobian strays too far from its value at the equilibrium")
-        rows = [[x - row[0] * t / pivot for x, t in zip(row[1:], top, strict=True)] for row in rows]
+def is_bounded(recast: Recast, claim: Claim, k: int) -> bool:
+    """Whether ball arithmetic shows at once that option k holds on the whole box."""
+    box = [interval(*map(rational, ends)) for ends in claim.box]
+    return any(recast.evaluate(o.poly + o.offset, box) > 0 for o in claim.options[k : k + 1])
 
 
 def _some(names: set[str]) -> str:

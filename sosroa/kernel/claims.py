@@ -4,34 +4,38 @@ docs/soundness.md holds the theorem, with the same names.
 """
 
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Literal
 
-from flint import fmpq_mat
-
-from sosroa.errors import require
+from sosroa.kernel.budget import spend
 from sosroa.kernel.chebyshev import Box
 from sosroa.kernel.equilibrium import Equilibrium, sign_at
+from sosroa.kernel.errors import require
 from sosroa.kernel.functions import Lyapunov
 from sosroa.kernel.polynomial import Poly
 from sosroa.kernel.recast import Recast
 from sosroa.kernel.statement import Ball, Function, Local, Region, Statement
-from sosroa.model.system import System, field_of
+from sosroa.kernel.system import Equations
 
 
 @dataclass(frozen=True)
 class Option:
-    """poly + offset > 0."""
+    """poly + offset > 0. The polynomial may be given as a function that makes it when needed."""
 
-    poly: Poly
+    source: Poly | Callable[[], Poly]
     offset: Fraction = Fraction()
+
+    @cached_property
+    def poly(self) -> Poly:
+        return self.source if isinstance(self.source, Poly) else self.source()
 
 
 @dataclass(frozen=True)
 class Claim:
-    """At every point of the box, at least one of the options holds.
+    """At every point of the box, which has all the axes, at least one of the options holds.
 
     With `vanishing` "strict" the equilibrium itself is excepted; with "weak" the first option
     may be zero.
@@ -41,18 +45,22 @@ class Claim:
     box: Box
     options: tuple[Option, ...]
     vanishing: Literal["strict", "weak"] | None = None
-    form: fmpq_mat | None = None  # P, when the first option is the decrease of y^T P y
+    function: Lyapunov | None = None  # V, when the first option is -V'
+    contracts: Region | None = None  # if given, the claim is that the flow contracts on this set
+    branches: tuple[Callable[[Poly], Poly], ...] = ()  # each has replaced one |u| by u or -u
+    central: bool = True  # whether all those branches meet x*
 
 
 class Theory:
     """Derives claims about one system."""
 
-    def __init__(self, system: System, equilibrium: Equilibrium) -> None:
+    def __init__(self, system: Equations, equilibrium: Equilibrium) -> None:
         self.recast = recast = Recast(system, equilibrium)
         self.states, self._radius = system.states, equilibrium.radius
+        self.ranges = tuple(((low - high) / 2, (high - low) / 2) for low, high in system.ranges)
         self._guards = [
             recast.convert(guard.value * sign_at(guard, recast.point), recast.point)
-            for guard in dict.fromkeys(g for rate in field_of(system) for g in rate.guards)
+            for guard in system.guards
         ]
         self._functions: dict[Function, Lyapunov] = {}
 
@@ -75,9 +83,17 @@ class Theory:
             yield from self.gamma2(statement.outer, hole)
 
     def core(self, core: Region | None) -> Iterator[Claim]:
-        """The core is an ellipsoid on which its own quadratic function decreases."""
-        if core is not None:
-            yield from self.defined("core", core.box, core.function)
+        """The core is an ellipsoid inside its box, and all of it converges."""
+        require(core or not self.ranges, "a system with uncertain parameters needs a core")
+        if core is None:
+            return
+        yield from self.defined("core", core.box, core.function)
+        if self.ranges:  # the equilibrium may move, so it is found as the limit of a contraction
+            rim = self._decrease(core.function), self._above(core), self._below(core)
+            yield self._claim("core/rim", core.box, *rim)
+            nothing = Option(Poly.constant(-1))
+            yield replace(self._claim("core/contraction", core.box, nothing), contracts=core)
+        else:
             require(self._is_ellipsoid(core), "the core is not an ellipsoid inside its box")
             yield self._converges("core", core, core.function)
 
@@ -85,19 +101,22 @@ class Theory:
         """S2 is invariant, and all of it converges."""
         region, core, lasalle = local.region, local.core, local.lasalle
         strict = lasalle.function if lasalle else region.function
-        yield from self.defined("gamma3", region.box, region.function, strict)
+        functions = (region.function, strict) if lasalle else (strict,)
+        yield from self.defined("gamma3", region.box, *functions)
         if core is None:
             yield self._converges("gamma3", region, strict)
         else:
-            yield from self._decreases("gamma3", region, strict, core)
+            options = self._decrease(strict), self._above(region), self._below(core)
+            yield self._claim("gamma3/decrease", region.box, *options)
         if lasalle is not None:
             require(lasalle.ceiling > region.level, "LaSalle's ceiling is not above gamma3")
-            loss = Option(self.of(region.function).dissipation)
+            loss = Option(lambda: self.of(region.function).dissipation)
             beyond = self._above(replace(region, level=lasalle.ceiling))
-            yield Claim("gamma3/dissipation", region.box, (loss, beyond), "weak")
+            claim = self._claim("gamma3/dissipation", region.box, loss, beyond)
+            yield replace(claim, vanishing="weak")
         elif core is not None:
             # Keeps the core off the rim V2 = gamma3, where invariance needs V2' < 0.
-            yield Claim("gamma3/core", core.box, (self._below(region), self._above(core)))
+            yield self._claim("gamma3/core", core.box, self._below(region), self._above(core))
         yield from self._faces("gamma3", region)
 
     def eta(self, ball: Ball, region: Region) -> Iterator[Claim]:
@@ -108,7 +127,7 @@ class Theory:
 
     def inside(self, ball: Ball, region: Region) -> Claim:
         beyond = Option(self._norm(ball), -(ball.eta**2))
-        return Claim("eta/inside", ball.box, (self._below(region), beyond))
+        return self._claim("eta/inside", ball.box, self._below(region), beyond)
 
     def gamma1(self, region: Region, ball: Ball) -> Iterator[Claim]:
         """{V1 <= gamma1} lies in the ball."""
@@ -117,12 +136,15 @@ class Theory:
             # Angles and their sines then meet only on the ball's own small box.
             yield from self._around("gamma1/inside", region.box, (above,), within, ball.box)
         else:
-            yield Claim("gamma1/inside", region.box, (above, within))
+            yield self._claim("gamma1/inside", region.box, above, within)
 
     def gamma2(self, region: Region, hole: Region, name: str = "gamma2") -> Iterator[Claim]:
         """No trajectory leaves the region, or stays in it, without meeting `hole`."""
         yield from self.defined(name, region.box, region.function)
-        yield from self._decreases(name, region, region.function, hole)
+        options = self._decrease(region.function), self._above(region)
+        # Past its own box a sublevel set may have islands, which are no part of the hole.
+        valid = region.box if self._is_ellipsoid(hole) else hole.box
+        yield from self._around(f"{name}/decrease", region.box, options, self._below(hole), valid)
         yield from self._faces(name, region)
 
     def defined(self, name: str, box: Box, *functions: Function) -> Iterator[Claim]:
@@ -133,36 +155,31 @@ class Theory:
         require(
             all(map(operator.le, self._radius, room)), "the equilibrium's enclosure is too wide"
         )
-        guards = self._guards + [g for f in dict.fromkeys(functions) for g in self.of(f).guards]
+        guards = self._guards + [guard for f in functions for guard in self.of(f).guards]
         for number, guard in enumerate(guards, 1):
-            yield Claim(f"{name}/defined/{number}", box, (Option(guard),))
+            yield self._claim(f"{name}/defined/{number}", box, Option(guard))
+
+    def _claim(self, name: str, box: Box, *options: Option) -> Claim:
+        spend(5000 + 100 * len(box))
+        return Claim(name, (*box, *self.ranges), options)
 
     def _converges(self, name: str, region: Region, function: Function) -> Claim:
-        options = Option(self.of(function).decrease), self._above(region)
-        return Claim(f"{name}/decrease", region.box, options, "strict", self.of(function).form)
-
-    def _decreases(
-        self, name: str, region: Region, function: Function, hole: Region
-    ) -> Iterator[Claim]:
-        options = Option(self.of(function).decrease), self._above(region)
-        # Past its own box a sublevel set may have islands, which are no part of the hole.
-        valid = region.box if self._is_ellipsoid(hole) else hole.box
-        return self._around(f"{name}/decrease", region.box, options, self._below(hole), valid)
+        options = self._decrease(function), self._above(region)
+        claim = self._claim(f"{name}/decrease", region.box, *options)
+        return replace(claim, vanishing="strict", function=self.of(function))
 
     def _around(
         self, name: str, box: Box, options: tuple[Option, ...], extra: Option, valid: Box
     ) -> Iterator[Claim]:
         """Cover `box` by its part in `valid`, where `extra` counts too, and by slabs."""
         inner = intersection(box, valid)
-        yield Claim(name, inner, (*options, extra))
+        yield self._claim(name, inner, *options, extra)
         for i, state in enumerate(self.states):
-            for side, ends in (
-                ("low", (box[i][0], inner[i][0])),
-                ("high", (inner[i][1], box[i][1])),
-            ):
+            sides = {"low": (box[i][0], inner[i][0]), "high": (inner[i][1], box[i][1])}
+            for side, ends in sides.items():
                 if ends[0] < ends[1]:
                     slab = (*inner[:i], ends, *box[i + 1 :])
-                    yield Claim(f"{name}/{state}/{side}", slab, options)
+                    yield self._claim(f"{name}/{state}/{side}", slab, *options)
 
     def _faces(self, name: str, region: Region) -> Iterator[Claim]:
         """On each face the function is above its level, or the flow points strictly inward."""
@@ -170,18 +187,19 @@ class Theory:
             return
         box = region.box
         for i, state in enumerate(self.states):
-            upward = self.recast.cleared(self.recast.field[i])
-            for side, end, inward in (("low", box[i][0], upward), ("high", box[i][1], -upward)):
+            for side, end, sign in (("low", box[i][0], 1), ("high", box[i][1], -1)):
                 face = (*box[:i], (end, end), *box[i + 1 :])
-                yield Claim(
-                    f"{name}/face/{state}/{side}", face, (self._above(region), Option(inward))
-                )
+                inward = Option(lambda i=i, sign=sign: self.recast.field[i] * sign)  # type: ignore[misc]
+                yield self._claim(f"{name}/face/{state}/{side}", face, self._above(region), inward)
+
+    def _decrease(self, function: Function) -> Option:
+        return Option(lambda: self.of(function).decrease)
 
     def _above(self, region: Region) -> Option:
-        return Option(self.of(region.function).value, -region.level)
+        return Option(lambda: self.of(region.function).value, -region.level)
 
     def _below(self, region: Region) -> Option:
-        return Option(self.of(region.function).negative, region.level)
+        return Option(lambda: self.of(region.function).negative, region.level)
 
     def _is_ellipsoid(self, region: Region) -> bool:
         return self.of(region.function).is_ellipsoid_inside(region.level, region.box)

@@ -1,17 +1,18 @@
-"""A rigorous enclosure of the equilibrium."""
+"""A rigorous enclosure of the equilibrium. Uncertain parameters are at their ranges' middles."""
 
 from dataclasses import dataclass
 from fractions import Fraction
 
-import sympy
 from flint import arb_mat, fmpq
 
-from sosroa.errors import require
-from sosroa.kernel.balls import Number, enclose, interval, rational
+from sosroa.kernel.balls import Number, enclose, enclose_all, interval, rational
+from sosroa.kernel.budget import spend
+from sosroa.kernel.errors import require
+from sosroa.kernel.graph import ZERO, Node, number, substitute
 from sosroa.kernel.parser import Guard
-from sosroa.model.system import System, field_of, symbols_of
+from sosroa.kernel.system import Equations
 
-Point = dict[sympy.Symbol, Number]
+Point = dict[Node, Number]
 
 
 @dataclass(frozen=True)
@@ -22,14 +23,22 @@ class Equilibrium:
     radius: tuple[Fraction, ...]
 
 
-def jacobian(system: System) -> list[list[sympy.Expr]]:
-    return [[rate.value.diff(x) for x in symbols_of(system)] for rate in field_of(system)]
+def middles(system: Equations) -> Point:
+    ranges = zip(system.axes[len(system.symbols) :], system.ranges, strict=True)
+    return {p: rational((low + high) / 2) for p, (low, high) in ranges}
 
 
-def value_at(expression: sympy.Expr, point: Point) -> Number:
-    """Like `enclose`, after sympy has used the exact coordinates: sin(asin(r) + 0) is r."""
-    exact = {x: sympy.Rational(int(v.p), int(v.q)) for x, v in point.items() if isinstance(v, fmpq)}
-    return enclose(expression.xreplace(exact), point)
+def slopes(system: Equations, point: Point) -> arb_mat:
+    """An enclosure of the Jacobian on the balls of `point`."""
+    n = len(system.symbols)
+    spend(1000 * n * n + 200 * n**3)  # and the few matrix products that follow
+    return arb_mat(n, n, enclose_all([entry for row in system.jacobian for entry in row], point))
+
+
+def value_at(node: Node, point: Point) -> Number:
+    """Like `enclose`, after the exact coordinates have been put in: sin(asin(r) + 0) is r."""
+    exact = {x: number(point[x]) for x in node.symbols if isinstance(point[x], fmpq)}
+    return enclose(substitute([node], exact)[0], point)
 
 
 def sign_at(guard: Guard, point: Point) -> int:
@@ -37,46 +46,44 @@ def sign_at(guard: Guard, point: Point) -> int:
     value = enclose(guard.value, point)
     require(
         value > 0 or (value < 0 and not guard.positive),
-        f"an expression is not smooth at the equilibrium, because of {guard.value}",
+        f"an expression is not smooth at the equilibrium, because of {guard.text}",
     )
     return 1 if value > 0 else -1
 
 
-def enclosure(system: System, equilibrium: Equilibrium) -> Point:
+def enclosure(system: Equations, equilibrium: Equilibrium) -> Point:
     """Each coordinate of x*, exact or as a ball, once x* is proved to exist."""
-    states, field = symbols_of(system), [rate.value for rate in field_of(system)]
-    centre = dict(zip(states, map(rational, equilibrium.centre), strict=True))
-    radii = [rational(r) for r in equilibrium.radius]
-    point = centre
+    states, field = system.symbols, system.field
+    centre = dict(zip(states, map(rational, equilibrium.centre), strict=True)) | middles(system)
+    radii = dict(zip(states, map(rational, equilibrium.radius), strict=True))
+    point = dict(centre)
     if any(equilibrium.radius):
-        point = {x: centre[x] + interval(-r, r) for x, r in zip(states, radii, strict=True)}
-    for rate in field_of(system):
-        for guard in rate.guards:
-            sign_at(guard, point)
+        point |= {x: centre[x] + interval(-r, r) for x, r in radii.items()}
+    for guard in system.guards:
+        sign_at(guard, point)
     if not any(equilibrium.radius):
         require(all(value_at(f, centre) == 0 for f in field), "f is not zero at the equilibrium")
         return centre
 
     # Krawczyk: if -Y f(c) + (I - Y J(X)) (X - c) lies strictly inside X - c, for any matrix Y,
     # then f has exactly one zero in the box X.
-    slope = arb_mat([[enclose(entry, point) for entry in row] for row in jacobian(system)])
-    identity = arb_mat([[int(x == y) for x in states] for y in states])
+    slope = slopes(system, point)
+    identity = arb_mat([[int(x is y) for x in states] for y in states])
     inverse = slope.mid().solve(identity, nonstop=True, algorithm="approx").mid()
-    residual = arb_mat([[enclose(f, centre)] for f in field])
-    spread = arb_mat([[interval(-r, r)] for r in radii])
+    residual = arb_mat([[value] for value in enclose_all(field, centre)])
+    spread = arb_mat([[interval(-r, r)] for r in radii.values()])
     image = (identity - inverse * slope) * spread - inverse * residual
     require(
-        all(abs(image[i, 0]) < r for i, r in enumerate(radii)),
+        all(abs(image[i, 0]) < r for i, r in enumerate(radii.values())),
         "no unique equilibrium is proved to lie in the stated enclosure",
     )
 
     # An equation such as w - 1 = 0 fixes its state exactly, which LaSalle's condition needs.
     for f in field:
-        if len(f.free_symbols) == 1:
-            (x,) = f.free_symbols
-            if not f.diff(x).free_symbols:
-                root = enclose(-f.xreplace({x: sympy.S.Zero}) / f.diff(x), {})
-                # Beyond a guard's zero f may be another line, so the root must be checked.
-                if isinstance(root, fmpq) and abs(root - centre[x]) <= radii[states.index(x)]:
+        if len(f.symbols) == 1 and (x := next(iter(f.symbols))) in radii:
+            rise = f.diff(x)
+            if not rise.symbols and rise is not ZERO:  # so f is a line
+                root = enclose(-substitute([f], {x: ZERO})[0] / rise, {})
+                if isinstance(root, fmpq) and abs(root - centre[x]) <= radii[x]:
                     point[x] = root if enclose(f, {x: root}) == 0 else point[x]
     return point

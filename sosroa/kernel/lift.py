@@ -1,24 +1,25 @@
 """A claim as inequalities between polynomials alone, ready for a sum-of-squares proof.
 
-The new variables all lie in [-1, 1]. Variable i is state i, scaled, unless that state enters only
+The new variables all lie in [-1, 1]. Variable i is axis i, scaled, unless that axis enters only
 through sines and cosines. Then, for its base angle a, variable i is s = sin a and variable n + i
 is v = (1 - cos a)/2, tied by s^2 + c^2 = 1, that is s^2 = 4 v (1 - v).
 """
 
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 from flint import arb, arb_series
 
-from sosroa.kernel.balls import Number, interval, rational
+from sosroa.kernel.balls import Number, apply, interval, rational
+from sosroa.kernel.budget import spend
 from sosroa.kernel.chebyshev import Box, Modeller, upward
 from sosroa.kernel.claims import Claim
+from sosroa.kernel.errors import require
 from sosroa.kernel.polynomial import Poly, from_chebyshev, monomial
-from sosroa.kernel.recast import Recast, apply
-
-_MOST_MULTIPLE = 12
+from sosroa.kernel.proofs import SumOfSquares
+from sosroa.kernel.recast import Recast
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,14 @@ class Lifted:
         return poly
 
 
-def lift(
-    recast: Recast, claim: Claim, used: tuple[int, ...], cutoff: Fraction, order: int
-) -> Lifted:
-    """Lift the first option of `claim` and those in `used`."""
-    n, box = recast.n, claim.box
-    polys = {k: claim.options[k].poly + claim.options[k].offset for k in (0, *used)}
-    bases = base_angles(recast, list(polys.values()), box)
+def lift(recast: Recast, claim: Claim, proof: SumOfSquares) -> Lifted:
+    """Lift the first option of `claim` and the others that `proof` uses, in the way it states."""
+    n, box, bases = recast.n, claim.box, proof.angles
+    polys = {k: claim.options[k].poly + claim.options[k].offset for k in (0, *proof.options)}
+    require(
+        all(c > 0 and not p.degree(i) for i, c in (bases or {}).items() for p in polys.values()),
+        "an angle appears outside its sine and cosine",
+    )
 
     scaled, walls, angles = {}, {}, {}
     for i, (low, high) in enumerate(box):
@@ -67,35 +69,13 @@ def lift(
             scaled[index] = _trigonometric(recast, index, bases, box)
         options = {k: poly.compose(scaled) for k, poly in polys.items()}
     elif claim.vanishing:
-        series = _taylor(recast, list(polys.values()), box, order)
+        series = _taylor(recast, list(polys.values()), box, proof.order)
         options = {k: poly.compose(series).compose(scaled) for k, poly in polys.items()}
     else:
         modeller = Modeller(recast, box)
-        options = {k: _enclosure(modeller, poly, float(cutoff)) for k, poly in polys.items()}
+        options = {k: _enclosure(modeller, poly, float(proof.cutoff)) for k, poly in polys.items()}
     lifted = Lifted(n, {}, walls, angles)
     return Lifted(n, {k: lifted.reduce(poly) for k, poly in options.items()}, walls, angles)
-
-
-def base_angles(recast: Recast, polys: list[Poly], box: Box) -> dict[int, Fraction] | None:
-    """For each angle, the c such that all its sines are of multiples of c y.
-
-    None if sines and cosines do not suffice: another function appears, or an angle beside its sine.
-    """
-    multiples: dict[int, list[Fraction]] = {}
-    for index in recast.atoms_in(polys):
-        angle = recast.atoms[index].angle
-        if angle is None:
-            return None
-        if box[angle[0]][0] < box[angle[0]][1]:
-            multiples.setdefault(angle[0], []).append(angle[1])
-    bases = {
-        i: Fraction(math.gcd(*[c.numerator for c in cs]), math.lcm(*[c.denominator for c in cs]))
-        for i, cs in multiples.items()
-    }
-    raw = any(poly.degree(i) for poly in polys for i in bases)
-    return (
-        None if raw or any(max(multiples[i]) > _MOST_MULTIPLE * bases[i] for i in bases) else bases
-    )
 
 
 def _multiple_angle(n: int, i: int, times: int) -> tuple[Poly, Poly]:
@@ -106,13 +86,14 @@ def _multiple_angle(n: int, i: int, times: int) -> tuple[Poly, Poly]:
     return cosine, sine
 
 
-def _trigonometric(recast: Recast, index: int, bases: dict[int, Fraction], box: Box) -> Poly:
+def _trigonometric(recast: Recast, index: int, bases: Mapping[int, Fraction], box: Box) -> Poly:
     atom = recast.atoms[index]
-    assert atom.angle is not None
-    i, c = atom.angle
-    if i not in bases:  # the state is constant, on a face
+    i, c = atom.angle or (-1, Fraction())
+    if atom.angle and box[i][0] == box[i][1]:  # the state is constant, on a face
         return Poly.constant(apply(atom.kind, arb(rational(c * box[i][0]))) - atom.base)
-    return _multiple_angle(recast.n, i, int(c / bases[i]))[atom.kind == "sin"] - atom.base
+    times = c / bases[i] if i in bases else 0
+    require(times in range(1, 13), "a function is not a sine or cosine of the stated angles")
+    return _multiple_angle(recast.n, i, int(times))[atom.kind == "sin"] - atom.base
 
 
 def _enclosure(modeller: Modeller, poly: Poly, cutoff: float) -> Poly:
@@ -121,6 +102,7 @@ def _enclosure(modeller: Modeller, poly: Poly, cutoff: float) -> Poly:
     sizes = np.abs(model.coefficients)
     kept = sizes > cutoff * model.norm
     error = upward(model.error + float(sizes[~kept].sum()))
+    spend(10_000 * int(kept.sum()))
     result = Poly({monomial(k): rational(model.coefficients[tuple(k)]) for k in np.argwhere(kept)})
     for i in result.variables():
         result = result.transform(i, from_chebyshev(result.degree(i)))
@@ -133,6 +115,7 @@ def _taylor(recast: Recast, polys: list[Poly], box: Box, order: int) -> dict[int
     series: dict[int, Poly] = {}
     for index in recast.atoms_in(polys):
         atom = recast.atoms[index]
+        require(atom.central and atom.kind != "abs", "a function has no Taylor series at x*")
         centre, radius = modeller.model(atom.argument).span()
         exact = _derivatives(atom.kind, arb(atom.argument.at_zero()), order)
         remainder = _derivatives(atom.kind, centre + interval(-radius, radius), order + 1)[-1]

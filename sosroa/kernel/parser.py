@@ -1,26 +1,27 @@
-"""A whitelist parser from text to sympy. Nothing is evaluated as code; decimals are exact."""
+"""From text to the expression graph. Nothing is evaluated as code, and decimals are exact."""
 
 import difflib
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NoReturn
 
-import sympy
-
-from sosroa.errors import InputError, plain
 from sosroa.kernel import limits
 from sosroa.kernel.balls import enclose, is_finite, precision
-from sosroa.kernel.elementary import BY_KIND, Atan, Cos, Exp, Log, Sin, Sqrt
+from sosroa.kernel.budget import spend
+from sosroa.kernel.errors import InputError, plain
+from sosroa.kernel.graph import ONE, PI, ZERO, Node, call, number, product, total
 
 # Look-alikes that arrive by pasting. Each is one character, so columns do not move.
-_PASTED = str.maketrans("−–‐‑×·⋅∗÷∕", "----****//")
+_PASTED = str.maketrans("−–‐‑×⋅∗÷∕", "----***//")
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE]([-+]?[0-9]+))?")
-_FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "sinh", "cosh", "tanh", "asin", "acos",
-              "atan")  # fmt: skip
+_SMOOTH = "sin cos tan exp log sqrt sinh cosh tanh asin acos atan"
+_ARGUMENTS = dict.fromkeys(_SMOOTH.split(), 1) | {"abs": 1, "min": 2, "max": 2, "sat": 3}
 _ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
+_ALIASES |= {"Abs": "abs", "Min": "min", "Max": "max"}  # as sympy prints them
+_JUMPS = ("sign", "sgn", "heaviside", "step", "floor", "ceil", "ceiling", "round", "mod")
 _HINTS = {
     "t": "the system must not depend on the time",
     "e": "write exp(x) for e^x",
@@ -28,23 +29,23 @@ _HINTS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Guard:
-    """A part of an expression that must not vanish where the expression is used."""
+    """One place in a text at which the sign of a value matters."""
 
-    value: sympy.Expr
+    value: Node
     positive: bool  # under a root or a logarithm; a denominator may have either sign
+    text: str
 
 
 @dataclass(frozen=True)
 class Expression:
-    """A parsed expression. Guards are recorded as written, since sympy turns x/x into 1."""
+    """A parsed text. Guards and kinks are recorded as written, since the graph turns x/x into 1."""
 
-    value: sympy.Expr
-    guards: tuple[Guard, ...] = ()
-    size: int = 1
-    depth: int = 0
-    degree: int = 1  # bounds the degree in states and irrational constants
+    value: Node
+    guards: tuple[Guard, ...] = ()  # each must not vanish
+    kinks: tuple[Guard, ...] = ()  # each u of an |u|
+    varies: bool = False  # whether the text mentions a variable, even one that cancels
 
 
 def normal_name(name: str) -> str:
@@ -59,29 +60,33 @@ def suggestion(word: str, known: Iterable[str], otherwise: str) -> str:
     return f'did you mean "{plain(by_case[near[0]])}"?' if near else otherwise
 
 
-def parse(text: str, names: Mapping[str, Expression], place: str) -> Expression:
-    """Parse `text`, in which `names` may appear. Errors begin with `place`."""
-    with precision():
-        return _Parser(normal_name(text).translate(_PASTED), names, place).whole()
+def parse(text: str, names: Mapping[str, Expression | str], place: str) -> Expression:
+    """Parse `text`. A name that may not appear here maps to the reason why."""
+    spend(3000 * len(text))
+    parser = _Parser(normal_name(text).translate(_PASTED), names)
+    try:
+        with precision():
+            value = parser.sum()
+            if parser.peek():
+                parser.unexpected()
+    except InputError as error:
+        raise InputError(f"{place}, column {parser.position + 1}: {error}") from None
+    return Expression(value, tuple(parser.guards), tuple(parser.kinks), parser.mention >= 0)
 
 
 class _Parser:
     """Recursive descent: sum > product > sign > power > atom."""
 
-    def __init__(self, text: str, names: Mapping[str, Expression], place: str) -> None:
-        self.text, self.names, self.place = text, names, place
-        self.position = 0
-        self.nesting = 0
-        self.size = 0
+    def __init__(self, text: str, names: Mapping[str, Expression | str]) -> None:
+        self.text, self.names = text, names
+        self.position = self.nesting = 0
+        self.mention = -1  # where a variable was last mentioned
         self.guards: dict[Guard, None] = {}
+        self.kinks: dict[Guard, None] = {}
 
     def fail(self, cause: str, at: int | None = None) -> NoReturn:
-        column = (self.position if at is None else at) + 1
-        raise InputError(f"{self.place}, column {column}: {cause}")
-
-    def limit(self, value: float, limit: int, what: str) -> None:
-        if value > limit:
-            self.fail(f"{what} is above the limit of {limit:,}; simplify the expression")
+        self.position = self.position if at is None else at
+        raise InputError(cause)
 
     def peek(self) -> str:
         while self.text[self.position : self.position + 1].isspace():
@@ -96,12 +101,6 @@ class _Parser:
                 return symbol
         return ""
 
-    def whole(self) -> Expression:
-        result = self.sum()
-        if self.peek():
-            self.unexpected()
-        return Expression(result.value, tuple(self.guards), self.size, result.depth, result.degree)
-
     def unexpected(self) -> NoReturn:
         found = self.peek()
         if not found:
@@ -109,157 +108,176 @@ class _Parser:
         if found in "⁰¹²³⁴⁵⁶⁷⁸⁹":
             self.fail("a superscript; write powers as x^2")
         if found == ",":
-            self.fail('unexpected ","; write decimals with a point, and one argument per function')
+            self.fail('unexpected ","; write decimals with a point')
         if found.isidentifier() or found in "(0123456789":
             self.fail(f'an operator is missing before "{found}"; write products with *, as in 2*x')
         self.fail(f'unexpected "{plain(found)}"; use numbers, names, + - * / ^ and round brackets')
 
-    def sum(self) -> Expression:
-        terms = [self.product()]
-        values = [terms[0].value]
+    def sum(self) -> Node:
+        terms = [(self.product(), 1)]
         while sign := self.take("+", "-"):
-            terms.append(self.product())
-            values.append(terms[-1].value if sign == "+" else -terms[-1].value)
-        return self.combine(lambda: sympy.Add(*values), terms, max(t.degree for t in terms))
+            terms.append((self.product(), 1 if sign == "+" else -1))
+        return self.finite(total(terms)) if terms[1:] else terms[0][0]
 
-    def product(self) -> Expression:
-        factors = [self.signed()]
-        values = [factors[0].value]
-        while operator := self.take("*", "/"):
-            at = self.position
-            factors.append(self.signed())
-            value = factors[-1].value
-            values.append(value if operator == "*" else 1 / self.guard(value, False, at))
-        return self.combine(lambda: sympy.Mul(*values), factors, sum(f.degree for f in factors))
+    def product(self) -> Node:
+        factors = [(self.signed(), 1)]
+        while operator := self.take("*", "·", "/"):
+            at, value = self.position, self.signed()
+            factors.append((self.guard(value, False, at), -1) if operator == "/" else (value, 1))
+        return self.finite(product(factors)) if factors[1:] else factors[0][0]
 
-    def signed(self) -> Expression:
+    def signed(self) -> Node:
         self.nesting += 1
-        self.limit(self.nesting, limits.NESTING, "the nesting")
-        if sign := self.take("+", "-"):
-            inner = self.signed()
-            factor = 1 if sign == "+" else -1
-            result = Expression(factor * inner.value, depth=inner.depth, degree=inner.degree)
-        else:
-            result = self.power()
+        limits.at_most(self.nesting, limits.NESTING, "the nesting")
+        sign = self.take("+", "-")
+        value = self.signed() if sign else self.power()
         self.nesting -= 1
-        return result
+        return -value if sign == "-" else value
 
-    def power(self) -> Expression:
-        at = self.position
-        base = self.atom()
+    def power(self) -> Node:
+        at, base, end = self.position, self.atom(), self.position
         if not self.take("^", "**"):
             return base
-        exponent = self.signed()
-        power = exponent.value
-        if not (power.is_Rational and power.q <= 2):
-            logarithm = Log(self.guard(base.value, True, at))
-            return self.combine(lambda: Exp(power * logarithm), [base, exponent], 1, 1)
-        self.limit(abs(power), limits.EXPONENT, "the exponent")
-        if power < 0 or power.q == 2:
-            self.guard(base.value, power.q == 2, at)
-        degree = base.degree * abs(power.p)
-        root = Sqrt(base.value) if power.q == 2 else base.value
-        return self.combine(lambda: root**power.p, [base], degree, 1)
+        mention, exponent = self.mention, self.signed()
+        is_plain = self.mention < end and exponent.kind == "number" and exponent.value.q <= 2
+        if not is_plain or exponent.value < 0 or exponent.value.q == 2:
+            self.guard(base, not is_plain or exponent.value.q == 2, at, end, mention)
+        if not is_plain:
+            return self.finite(call("exp", exponent * call("log", base)))
+        limits.at_most(abs(exponent.value), limits.EXPONENT, "the exponent")
+        root = call("sqrt", base) if exponent.value.q == 2 else base
+        return self.finite(root ** int(exponent.value.p))
 
-    def atom(self) -> Expression:
-        self.size += 1
-        self.limit(self.size, limits.EXPRESSION_SIZE, "the length")
-        first = self.peek()
-        start = self.position
+    def atom(self) -> Node:
+        first, start = self.peek(), self.position
         if first == "(":
-            return self.bracket()
+            return self.brackets(1)[0]
         if match := _NUMBER.match(self.text, start):
-            self.limit(len(match[1]), limits.DIGITS, "the number of digits")
-            self.limit(abs(float(match[2] or 0)), limits.DIGITS, "the power of ten")
-            self.limit(len(match[2] or ""), limits.DIGITS, "the number of digits")
+            digits = max(len(match[1]), len(match[2] or ""))
+            limits.at_most(digits, limits.DIGITS, "the number of digits")
+            limits.at_most(abs(int(match[2] or 0)), limits.DIGITS, "the power of ten")
             self.position = match.end()
-            return Expression(sympy.Rational(*Fraction(match[0]).as_integer_ratio()), degree=0)
+            return number(Fraction(match[0]))
         if not first.isidentifier():
             self.unexpected()
+        name = self.name()
+        function = _ALIASES.get(name, name)
+        if self.peek() == "(" and function in _ARGUMENTS:
+            return self.finite(self.call(function, start))
+        if isinstance(known := self.names.get(name), Expression):
+            spend(200 * (len(known.guards) + len(known.kinks)))
+            self.guards |= dict.fromkeys(known.guards)
+            self.kinks |= dict.fromkeys(known.kinks)
+            self.mention = start if known.varies else self.mention
+            return known.value
+        if name in ("pi", "π") and known is None:
+            return PI
+        return self.fail(f'"{plain(name)}" {known or self.unknown(name)}', start)
+
+    def name(self) -> str:
+        """A middle dot may be part of a name. It is a product only where no name can claim it."""
+        start = self.position
         while self.position < len(self.text) and ("x" + self.text[self.position]).isidentifier():
             self.position += 1
         name = self.text[start : self.position]
-        function = _ALIASES.get(name, name)
-        if self.peek() == "(" and function in _FUNCTIONS:
-            before, argument = self.size, self.bracket()
-            if function in ("tan", "sinh", "cosh", "asin", "acos"):  # these copy their argument
-                self.size += self.size - before
-                self.limit(self.size, limits.EXPRESSION_SIZE, "the length")
-            return self.combine(
-                lambda: self.call(function, argument.value, start),
-                [argument],
-                max(1, argument.degree),
-                1,
-            )
-        if name in self.names:
-            self.size += self.names[name].size - 1
-            self.limit(self.size, limits.EXPRESSION_SIZE, "the length")
-            return self.names[name]
-        if name in ("pi", "π"):
-            return Expression(sympy.pi)
-        if self.peek() == "(":
-            remedy = suggestion(name, _FUNCTIONS, "use one of " + ", ".join(_FUNCTIONS))
-            self.fail(f'"{plain(name)}" is not a supported smooth function; {remedy}', start)
-        if function in _FUNCTIONS:
-            self.fail(f'"{name}" needs brackets; write {name}(x)', start)
-        remedy = suggestion(name, [*self.names, "pi"], "define it first, under [parameters]")
-        if {f"d{name}", f"{name}dot", f"{name}_dot", f"d{name}dt"} & self.names.keys():
-            remedy = "each key of [dynamics] is the name of a state, not of its rate"
-        remedy = _HINTS.get(name, remedy)
-        return self.fail(f'"{plain(name)}" is unknown; {remedy}', start)
+        if "·" in name and name not in self.names:
+            spend(200 * (len(self.names) + 1) * len(name))
+            for other in (other for other in self.names if "·" in other and other in name):
+                self.fail(f'"·" may be a product, or part of "{plain(other)}"; write *', start)
+            name = name.partition("·")[0]
+            self.position = start + len(name)
+        return name
 
-    def bracket(self) -> Expression:
+    def unknown(self, name: str) -> str:
+        if self.peek() == "(" and name.lower() in _JUMPS:
+            return (
+                "jumps, so solutions may not be unique and the theorem does not apply; "
+                "model the switch by a steep, continuous limit such as sat(100*x, -1, 1)"
+            )
+        if self.peek() == "(":
+            remedy = suggestion(name, _ARGUMENTS, "use one of " + ", ".join(_ARGUMENTS))
+            return f"is not a supported function; {remedy}"
+        if _ALIASES.get(name, name) in _ARGUMENTS:
+            return f"needs brackets; write {name}(x)"
+        if {f"d{name}", f"{name}dot", f"{name}_dot", f"d{name}dt"} & self.names.keys():
+            return "is unknown; each key of [dynamics] is the name of a state, not of its rate"
+        remedy = suggestion(name, [*self.names, "pi"], "define it first, under [parameters]")
+        return f"is unknown; {_HINTS.get(name, remedy)}"
+
+    def brackets(self, most: int) -> list[Node]:
         self.take("(")
-        inner = self.sum()
+        values = [self.sum()]
+        while len(values) < most and self.take(","):
+            values.append(self.sum())
         if not self.take(")"):
             self.unexpected()
-        return inner
+        return values
 
-    def call(self, name: str, x: sympy.Expr, at: int) -> sympy.Expr:
+    def call(self, name: str, at: int) -> Node:
+        inside = self.position
+        x, *others = self.brackets(1 if _ARGUMENTS[name] == 1 else 100)
+        if name == "sat":
+            if len(others) != 2 or not (gap := others[1] - others[0]).symbols and _below(gap):
+                self.fail("write sat(x, low, high), with the low limit first", at)
+            return self.extreme("min", self.extreme("max", x, others[0], at), others[1], at)
+        if name in ("min", "max"):
+            if not others:
+                self.fail(f"{name} needs two or more values; write {name}(a, b)", at)
+            for other in others:
+                x = self.extreme(name, x, other, at)
+            return x
+        if name == "abs":
+            return self.kink(x, at)
         if name in ("sqrt", "log"):
-            self.guard(x, True, at, zero_allowed=name == "sqrt")
+            self.guard(x, True, inside, zero_allowed=name == "sqrt")
         if name == "tan":
-            return Sin(x) / self.guard(Cos(x), False, at)
+            return call("sin", x) / self.guard(call("cos", x), False, at)
         if name in ("sinh", "cosh"):
-            return (Exp(x) + (1 if name == "cosh" else -1) * Exp(-x)) / 2
+            return (call("exp", x) + call("exp", -x) * (1 if name == "cosh" else -1)) / 2
         if name in ("asin", "acos"):
-            root = Sqrt(self.guard(1 - x**2, True, at, zero_allowed=True))
-            if x.free_symbols:
-                angle = Atan(x / root)
-                return angle if name == "asin" else sympy.pi / 2 - angle
-        return BY_KIND[name](x)
+            root = call("sqrt", self.guard(ONE - x**2, True, at, zero_allowed=True))
+            if x.symbols:
+                return call("atan", x / root) if name == "asin" else PI / 2 - call("atan", x / root)
+        return call(name, x)
+
+    def extreme(self, name: str, a: Node, b: Node, at: int) -> Node:
+        return (a + b + self.kink(a - b, at) * (1 if name == "max" else -1)) / 2
+
+    def kink(self, x: Node, at: int) -> Node:
+        if self.mention >= at:
+            self.kinks[Guard(x, False, self.written(at, self.position))] = None
+        return call("abs", x)
 
     def guard(
-        self, x: sympy.Expr, positive: bool, at: int, zero_allowed: bool = False
-    ) -> sympy.Expr:
+        self,
+        x: Node,
+        positive: bool,
+        at: int,
+        end: int | None = None,
+        mention: int | None = None,
+        zero_allowed: bool = False,
+    ) -> Node:
         """Record that `x` must be non-zero or positive; of a constant, check it now."""
-        if x.free_symbols:
-            self.guards[Guard(x, positive)] = None
-            return x
-        value = enclose(x, {})
-        if not (value > 0 or (value < 0 and not positive) or (zero_allowed and x == 0)):
+        if not (
+            x.symbols or _below(-x) or _below(x) and not positive or zero_allowed and x is ZERO
+        ):
             cause = "a value outside the function's domain" if positive else "division by zero"
             self.fail(f"{cause}; check the numbers and parameters", at)
+        if (self.mention if mention is None else mention) >= at:
+            text = self.written(at, end or self.position)
+            self.guards[Guard(x if x.symbols else ONE, positive, text)] = None
         return x
 
-    def combine(
-        self, build: Callable[[], sympy.Expr], parts: list[Expression], degree: int, deeper: int = 0
-    ) -> Expression:
-        """Build one node, once its size is known to be within the limits."""
-        depth = max(part.depth for part in parts) + (deeper or len(parts) > 1)
-        self.limit(depth, limits.NESTING, "the nesting")
-        self.limit(degree, limits.DEGREE, "the degree")
-        if len(parts) == 1 and not deeper:
-            return parts[0]
-        self.limit(sum(_bits(part.value) for part in parts), 2**18, "the size of the numbers")
-        value = build()
-        self.limit(_bits(value) // 4, 10 * limits.DIGITS, "the number of digits")
-        if not value.free_symbols and not is_finite(enclose(value, {})):
+    def written(self, start: int, end: int) -> str:
+        text = self.text[start : min(end, start + 200)].strip()
+        return plain(text[1:-1] if re.fullmatch(r"\(([^()]|\([^()]*\))*\)", text) else text)
+
+    def finite(self, value: Node) -> Node:
+        if not value.symbols and not is_finite(enclose(value, {})):
             self.fail("a constant is undefined or above 1e300; check the numbers and parameters")
-        return Expression(value, depth=depth, degree=0 if value.is_Rational else degree)
+        return value
 
 
-def _bits(value: sympy.Expr) -> int:
-    """The length of the longest rational near the root, which is where arithmetic grows them."""
-    terms = (term.as_coeff_Mul()[0] for term in sympy.Add.make_args(value))
-    return max((max(c.p.bit_length(), c.q.bit_length()) for c in terms if c.is_Rational), default=0)
+def _below(constant: Node) -> bool:
+    """Whether the constant is proved to be below zero."""
+    return bool(enclose(constant, {}) < 0)

@@ -1,6 +1,6 @@
 """The kinds of proof of one claim, as data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -29,6 +29,8 @@ class SumOfSquares:
     order: int = 0  # of the Taylor enclosures in a vanishing claim
     margin: Fraction = Fraction()  # eps in eps z^T z, for a vanishing claim
     anchors: Monomials = ()  # that z
+    # By axis, the c for which sin and cos of c y become variables. If None, functions are enclosed.
+    angles: Mapping[int, Fraction] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,21 +49,56 @@ class Linearisation:
 
 
 @dataclass(frozen=True)
+class Bound:
+    """One option is positive on the whole box, as ball arithmetic shows at once."""
+
+    option: int = 0
+
+
+@dataclass(frozen=True)
 class Split:
     """One proof for each half of the box."""
 
     axis: int
-    halves: tuple["Proof", "Proof"]
+    parts: tuple["Proof", "Proof"]
 
 
-Proof = SumOfSquares | Subdivision | Linearisation | Split
+@dataclass(frozen=True)
+class Branch:
+    """For the kink |u| of that number: a proof where u <= 0, and a proof where u >= 0."""
+
+    kink: int
+    parts: tuple["Proof", "Proof"]
+
+
+@dataclass(frozen=True)
+class Denominator:
+    text: str
+    power: int
+    offsets: bool  # whether the names in the text stand for offsets
+
+
+@dataclass(frozen=True)
+class Multiply:
+    """A proof of the claim in which one option is multiplied by its own denominators."""
+
+    option: int
+    denominators: tuple[Denominator, ...]
+    parts: tuple["Proof"]
+
+
+Proof = SumOfSquares | Subdivision | Linearisation | Bound | Split | Branch | Multiply
+
+
+def leaves(proof: Proof) -> Iterator[Proof]:
+    if isinstance(proof, Split | Branch | Multiply):
+        for part in proof.parts:
+            yield from leaves(part)
+    else:
+        yield proof
 
 
 def kinds_in(proof: Proof) -> Iterator[str]:
-    if isinstance(proof, Split):
-        for half in proof.halves:
-            yield from kinds_in(half)
-    elif isinstance(proof, Linearisation):
-        yield "linearisation"
-    else:
-        yield "subdivision" if isinstance(proof, Subdivision) else "sos"
+    for leaf in leaves(proof):
+        if not isinstance(leaf, Bound):  # which is plain arithmetic, the work of no prover
+            yield "sos" if isinstance(leaf, SumOfSquares) else type(leaf).__name__.lower()

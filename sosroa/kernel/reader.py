@@ -11,13 +11,18 @@ from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
-from sosroa.errors import InputError, plain
 from sosroa.kernel import limits
+from sosroa.kernel.budget import spend
 from sosroa.kernel.chebyshev import Array, Box
 from sosroa.kernel.equilibrium import Equilibrium
+from sosroa.kernel.errors import InputError, plain
 from sosroa.kernel.proofs import (
+    Bound,
+    Branch,
+    Denominator,
     Linearisation,
     Monomials,
+    Multiply,
     Proof,
     Split,
     Square,
@@ -35,16 +40,18 @@ from sosroa.kernel.statement import (
     Region,
     Statement,
 )
-from sosroa.model.system import System
+from sosroa.kernel.system import Equations
 
 FORMAT = "sosroa-certificate"
-VERSION = 1
+VERSION = 2
 
 T = TypeVar("T")
+_KINDS = ("sos", "subdivision", "linearisation", "bound", "split", "branch", "multiply")
+_INDEX = 10**6
 _RATIONAL = re.compile(r"-?[0-9]{1,1000}(/[1-9][0-9]{0,999})?")
 
 
-class Node:
+class Entry:
     """A JSON value that knows its place, and checks its type when it is read."""
 
     def __init__(self, value: Any, place: str) -> None:
@@ -60,18 +67,18 @@ class Node:
             self.fail("not an object")
         return self.value
 
-    def __getitem__(self, key: str) -> "Node":
+    def __getitem__(self, key: str) -> "Entry":
         if key not in self.table():
             self.fail(f'"{key}" is missing')
-        return Node(self.value[key], f"{self.place}.{key}".lstrip("."))
+        return Entry(self.value[key], f"{self.place}.{key}".lstrip("."))
 
-    def optional(self, key: str, read: Callable[["Node"], T]) -> T | None:
+    def optional(self, key: str, read: Callable[["Entry"], T]) -> T | None:
         return None if self.table().get(key) is None else read(self[key])
 
-    def items(self, most: int, least: int = 0) -> list["Node"]:
+    def items(self, most: int, least: int = 0) -> list["Entry"]:
         if not isinstance(self.value, list) or not least <= len(self.value) <= most:
             self.fail(f"not a list of {least} to {most} entries (the limit)")
-        return [Node(value, f"{self.place}[{i}]") for i, value in enumerate(self.value)]
+        return [Entry(value, f"{self.place}[{i}]") for i, value in enumerate(self.value)]
 
     def text(self, choices: Sequence[str] = ()) -> str:
         if not isinstance(self.value, str) or (choices and self.value not in choices):
@@ -84,6 +91,9 @@ class Node:
         return self.value
 
     def integers(self, most: int, least: int, low: int, high: int) -> tuple[int, ...]:
+        fits = isinstance(self.value, list) and least <= len(self.value) <= most
+        if fits and all(type(k) is int and low <= k <= high for k in self.value):
+            return tuple(self.value)  # the same, many times faster
         return tuple(item.integer(low, high) for item in self.items(most, least))
 
     def rational(self) -> Fraction:
@@ -91,11 +101,12 @@ class Node:
             self.fail('not a rational such as "9/4", within the limits of 1000 digits and 1e300')
         return value
 
-    def packed(self, dtype: str, most: int) -> Array:
-        size = np.dtype(dtype).itemsize
+    def packed(self, dtype: str, most: int = 4 * limits.CELLS) -> Array:
+        size, text = np.dtype(dtype).itemsize, self.text()
+        spend(4 * min(800 * len(text), most * size))  # zlib gives at most 1032 bytes for one
         try:
             stream = zlib.decompressobj()
-            raw = stream.decompress(base64.b64decode(self.text(), validate=True), most * size)
+            raw = stream.decompress(base64.b64decode(text, validate=True), most * size)
             if stream.eof:
                 return np.frombuffer(raw, dtype)
         except (ValueError, zlib.error):
@@ -103,9 +114,9 @@ class Node:
         return self.fail(f"not a compressed array within the limit of {most:,} numbers")
 
 
-def parse_json(text: str) -> Node:
+def parse_json(text: str) -> Entry:
     try:
-        root = Node(json.loads(text, object_pairs_hook=_without_repeats), "")
+        root = Entry(json.loads(text, object_pairs_hook=_without_repeats), "")
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"not valid JSON ({plain(error, 120)}); give a file written by sosroa certify"
@@ -131,22 +142,28 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 class Reader:
     """Reads the parts whose shape depends on the system's states."""
 
-    def __init__(self, root: Node) -> None:
-        self.root = root
-        system = root["system"]
-        # Objects have no order in JSON, and tools sort their keys; the lists give the order.
-        self.system = System(
-            self._ordered(system["dynamics"], system["states"], limits.STATES),
-            self._ordered(system["parameters"], system["parameter_order"], limits.PARAMETERS),
-        )
-        self.n = len(self.system.states)
-        self._numbers = self._gram_entries = 0  # read so far; the limits are for the whole file
+    def __init__(self, root: Entry) -> None:
+        self.root, self.version, system = root, root["version"].value, root["system"]
+        # The three tables that came with version 2 may be left out.
+        later = self.version >= 2 and system.table()
 
-    def _ordered(self, table: Node, order: Node, most: int) -> dict[str, str]:
-        names = [name.text() for name in order.items(most)]
-        if sorted(names) != sorted(table.table()):
-            order.fail(f"not the names in {table.place}")
-        return {name: table[name].text() for name in names}
+        def table(key: str, order: str, read: Callable[[Entry], T]) -> dict[str, T]:
+            if key not in ("dynamics", "parameters") and key not in (later or ()):
+                return {}
+            # Objects have no order in JSON, and tools sort their keys; a list gives the order.
+            names = [name.text() for name in system[order].items(limits.PARAMETERS)]
+            if sorted(names) != sorted(system[key].table()):
+                system[order].fail(f"not the names in {system[key].place}")
+            return {name: read(system[key][name]) for name in names}
+
+        self.system = Equations(
+            table("dynamics", "states", Entry.text),
+            table("parameters", "parameter_order", Entry.text),
+            table("uncertain", "uncertain_order", lambda e: [end.text() for end in e.items(2, 2)]),
+            table("definitions", "definition_order", Entry.text),
+            table("algebraic", "algebraic_order", Entry.text),
+        )
+        self.n = len(self.system.axes)
 
     def statement(self) -> Statement:
         root, levels, v2 = self.root, self.root["levels"], self.root["v2"]
@@ -173,10 +190,10 @@ class Reader:
             levels["gamma1"].rational() if v1 else None,
         )
 
-    def vector(self, node: Node) -> tuple[Fraction, ...]:
+    def vector(self, node: Entry) -> tuple[Fraction, ...]:
         return tuple(node[state].rational() for state in self.system.states)
 
-    def box(self, node: Node) -> Box:
+    def box(self, node: Entry) -> Box:
         intervals = []
         for state in self.system.states:
             low, high = (end.rational() for end in node["offsets"][state].items(2, 2))
@@ -185,16 +202,17 @@ class Reader:
             intervals.append((low, high))
         return tuple(intervals)
 
-    def region(self, node: Node) -> Region:
+    def region(self, node: Entry) -> Region:
         return Region(self.function(node), self.box(node["box"]), node["level"].rational())
 
-    def function(self, parent: Node) -> Function:
+    def function(self, parent: Entry) -> Function:
         node = parent["function"]
         kind = node["kind"].text(("expression", "polynomial", "bernstein"))
         if kind == "expression":
             return Formula(node["text"].text())
         if kind == "bernstein":
-            degrees = node["degrees"].integers(self.n, self.n, 0, limits.EXPONENT)
+            n = len(self.system.states)
+            degrees = node["degrees"].integers(n, n, 0, limits.EXPONENT)
             size = math.prod(degree + 1 for degree in degrees)
             limits.at_most(size, limits.TERMS, f"{node.place}: the number of grid points")
             values = tuple(value.rational() for value in node["values"].items(size, size))
@@ -214,42 +232,55 @@ class Reader:
             self.root["proofs"].fail("a claim is proved twice")
         return found
 
-    def proof(self, node: Node, depth: int) -> Proof:
-        kind = node["kind"].text(("sos", "subdivision", "linearisation", "split"))
+    def proof(self, node: Entry, depth: int) -> Proof:
+        kind = node["kind"].text(_KINDS)
+        limits.at_most(depth, 2 * limits.NESTING, f"{plain(node.place)}: the depth of proofs")
         if kind == "linearisation":
             return Linearisation()
-        if kind == "split":
-            limits.at_most(depth, limits.NESTING, f"{plain(node.place)}: the depth of splitting")
+        if kind == "bound":
+            return Bound(node["option"].integer(0, _INDEX))
+        if kind in ("split", "branch"):
             low, high = (self.proof(half, depth + 1) for half in node["halves"].items(2, 2))
+            if kind == "branch":
+                return Branch(node["kink"].integer(0, _INDEX), (low, high))
             return Split(node["axis"].integer(0, self.n - 1), (low, high))
+        if kind == "multiply":
+            denominators = tuple(
+                Denominator(
+                    d["text"].text(),
+                    d["power"].integer(1, limits.DEGREE),
+                    d["names"].text(("values", "offsets")) == "offsets",
+                )
+                for d in node["denominators"].items(limits.ATOMS)
+            )
+            inner = self.proof(node["proof"], depth + 1)
+            return Multiply(node["option"].integer(0, _INDEX), denominators, (inner,))
         if kind == "subdivision":
             return Subdivision(
                 node["order"].integer(1, 8),
-                self.packed(node["steps"], "<u2"),
-                self.packed(node["weights"], "<f4"),
-                node.optional("without", lambda part: part.integers(8, 0, 0, 8)) or (),
+                node["steps"].packed("<u2"),
+                node["weights"].packed("<f4"),
+                node.optional("without", lambda part: part.integers(200, 0, 0, _INDEX)) or (),
             )
         return SumOfSquares(
-            node["options"].integers(8, 0, 1, 8),
+            node["options"].integers(200, 0, 1, _INDEX),
             tuple(map(self.square, node["squares"].items(10_000))),
             node["cutoff"].rational(),
             node["order"].integer(0, 8),
             node["margin"].rational(),
             self.monomials(node["anchors"], 0),
+            node.optional("angles", self.angles),
         )
 
-    def packed(self, node: Node, dtype: str) -> Array:
-        numbers = node.packed(dtype, max(4 * limits.CELLS - self._numbers, 1))
-        self._numbers += len(numbers)
-        return numbers
+    def angles(self, node: Entry) -> dict[int, Fraction]:
+        pairs = (pair.items(2, 2) for pair in node.items(self.n))
+        return {axis.integer(0, self.n - 1): base.rational() for axis, base in pairs}
 
-    def square(self, node: Node) -> Square:
+    def square(self, node: Entry) -> Square:
         monomials = self.monomials(node["monomials"], 1)
         size = len(monomials)
-        self._gram_entries += size * size
-        limits.at_most(self._gram_entries, limits.GRAM_ENTRIES, "the number of Gram entries")
         return Square(
-            (node["multiplies"].text(("one", "option", "wall")), node["index"].integer(0, 99)),
+            (node["multiplies"].text(("one", "option", "wall")), node["index"].integer(0, _INDEX)),
             monomials,
             tuple(
                 row.integers(size, 1, -(2**53), 2**53) for row in node["factor"].items(size, size)
@@ -257,6 +288,6 @@ class Reader:
             node["exponent"].integer(-2000, 2000),
         )
 
-    def monomials(self, node: Node, least: int) -> Monomials:
+    def monomials(self, node: Entry, least: int) -> Monomials:
         rows = node.items(limits.GRAM, least)
         return tuple(row.integers(2 * self.n, 2 * self.n, 0, limits.EXPONENT) for row in rows)

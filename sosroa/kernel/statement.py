@@ -1,11 +1,14 @@
-"""What a certificate says, apart from its proofs. Boxes are in the offsets y = x - x*."""
+"""What a certificate says, apart from its proofs. Boxes are in the offsets y = x - x*.
+
+Where a function mentions an uncertain parameter, each value of that has its own set.
+"""
 
 from dataclasses import dataclass
 from fractions import Fraction
 
 from sosroa.kernel.chebyshev import Box
 from sosroa.kernel.equilibrium import Equilibrium
-from sosroa.model.system import System
+from sosroa.kernel.system import Equations
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class Formula:
 
 @dataclass(frozen=True, eq=False)
 class Polynomial:
-    """A polynomial in generators: expressions in which a state's name stands for its offset."""
+    """A polynomial in generators: expressions in which an axis's name stands for its offset."""
 
     generators: tuple[str, ...]
     terms: dict[tuple[int, ...], Fraction]
@@ -69,14 +72,14 @@ class Local:
     """S2, at level gamma3, and what its proof leans on."""
 
     region: Region
-    core: Region | None = None  # an ellipsoid about x* whose points converge
+    core: Region | None = None  # an ellipsoid whose points converge
     lasalle: LaSalle | None = None
 
 
 @dataclass(frozen=True)
 class Statement:
     name: str
-    system: System
+    system: Equations
     equilibrium: Equilibrium
     domain: Box
     local: Local

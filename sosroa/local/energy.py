@@ -4,16 +4,25 @@ import contextlib
 from fractions import Fraction
 
 import numpy as np
-import sympy
 
 from sosroa.errors import InputError, plain
 from sosroa.kernel.balls import enclose
-from sosroa.kernel.elementary import Elementary
-from sosroa.kernel.recast import multiplied_out
+from sosroa.kernel.graph import (
+    ONE,
+    ZERO,
+    Node,
+    expanded,
+    factors_of,
+    number,
+    product,
+    substitute,
+    terms_of,
+    total,
+)
 from sosroa.kernel.statement import Formula
+from sosroa.kernel.system import Equations
 from sosroa.model.box import short
-from sosroa.model.printing import as_text
-from sosroa.model.system import System, field_of, parse_constant, parse_in
+from sosroa.model.printing import as_text, text_of
 from sosroa.numeric.evaluation import Sublevel, evaluator
 from sosroa.provers.falsifier import nearness
 from sosroa.simulate.flow import Flow
@@ -26,50 +35,44 @@ def energy(flow: Flow) -> Formula:
     It is zero at the equilibrium, to 15 digits. The first mass is the factor that the user's
     equation divides by, as in (Pm - Pe)/(2*H); the others are those that make F a gradient.
     """
-    pairs = _pairs(flow)
-    rates = dict(zip(flow.recast.symbols, (f.value for f in field_of(flow.system)), strict=True))
-    rest = {v: _rest_speed(rates[q], v) for q, v in pairs}
-    forces = [multiplied_out(rates[v].xreplace(rest) / rates[q].diff(v)) for q, v in pairs]
+    system, pairs = flow.system, _pairs(flow.system)
+    rates = dict(zip(system.symbols, system.field, strict=True))
+    rest = {v: -substitute([rates[q]], {v: ZERO})[0] / rates[q].diff(v) for q, v in pairs}
+    forces = [expanded(substitute([rates[v]], rest)[0] / rates[q].diff(v)) for q, v in pairs]
     positions = [q for q, _ in pairs]
-    masses = _masses(flow, positions, forces)
-    scale = _written_mass(flow.system, pairs[0][1].name)
+    masses = _masses(positions, forces)
 
-    potential = sympy.S.Zero
+    potential = ZERO
     for q, mass, force in zip(positions, masses, forces, strict=True):
-        remaining = multiplied_out(-mass * force - potential.diff(q))
-        if remaining.has(*positions[: positions.index(q)]):
+        remaining = expanded(-mass * force - potential.diff(q))
+        if remaining.symbols & {*positions[: positions.index(q)]}:
             raise _lossy(q)
-        potential += sympy.Add(
-            *[_integral(flow.system, term, q) for term in sympy.Add.make_args(remaining)]
-        )
-    kinetic = sum(m * (v - rest[v]) ** 2 / 2 for (_, v), m in zip(pairs, masses, strict=True))
-    total = multiplied_out(scale * (kinetic + potential))
-    at_rest = sympy.Rational(short(float(enclose(total, flow.recast.point)), digits=15))
-    return Formula(as_text(total - at_rest, names=[*flow.system.states, *flow.system.parameters]))
+        potential += total((_integral(system, term, q), c) for term, c in terms_of(remaining))
+    kinetic = total(
+        (m * (v - rest[v]) ** 2 / 2, 1) for (_, v), m in zip(pairs, masses, strict=True)
+    )
+    whole = expanded(_written_mass(system, pairs[0][1].value) * (kinetic + potential))
+    at_rest = number(short(float(enclose(whole, flow.recast.point)), digits=15))
+    return Formula(text_of(whole - at_rest, system.names))
 
 
-def _pairs(flow: Flow) -> list[tuple[sympy.Symbol, sympy.Symbol]]:
-    pairs: list[tuple[sympy.Symbol, sympy.Symbol]] = []
-    for q, rate in zip(flow.recast.symbols, field_of(flow.system), strict=True):
+def _pairs(system: Equations) -> list[tuple[Node, Node]]:
+    pairs: list[tuple[Node, Node]] = []
+    for q, rate in zip(system.symbols, system.field, strict=True):
         taken = [x for pair in pairs for x in pair]
-        if len(rate.value.free_symbols) == 1 and q not in taken:
-            (v,) = rate.value.free_symbols
-            if v != q and v not in taken and not rate.value.diff(v).free_symbols:
+        if len(rate.symbols) == 1 and q not in taken:
+            (v,) = rate.symbols
+            if v is not q and v not in taken and not rate.diff(v).symbols:
                 pairs.append((q, v))
-    if 2 * len(pairs) != flow.n:
+    if 2 * len(pairs) != len(system.symbols):
         raise InputError(
-            '[v2] method: "energy" needs the states in pairs, a position whose rate is '
-            "a multiple of "
-            'its speed; give the function as an expression, or use "quadratic" or "sos"'
+            '[v2] method: "energy" needs the states in pairs, a position whose rate is a multiple '
+            'of its speed; give the function as an expression, or use "quadratic" or "sos"'
         )
     return pairs
 
 
-def _rest_speed(rate: sympy.Expr, speed: sympy.Symbol) -> sympy.Expr:
-    return -rate.xreplace({speed: sympy.S.Zero}) / rate.diff(speed)
-
-
-def _written_mass(system: System, state: str) -> sympy.Expr:
+def _written_mass(system: Equations, state: str) -> Node:
     """M, if the state's rate is written as one bracket times constants whose product is 1/M."""
     text, depth, start = system.dynamics[state], 0, 0
     for i, character in enumerate(text):
@@ -79,62 +82,64 @@ def _written_mass(system: System, state: str) -> sympy.Expr:
         elif character == ")" and depth == 0:
             with contextlib.suppress(InputError):  # raised while states remain outside the bracket
                 zero, one, two = (
-                    parse_constant(system, f"{text[:start]} {k} {text[i + 1 :]}", "")
-                    for k in range(3)
+                    system.constant(f"{text[:start]} {k} {text[i + 1 :]}", "") for k in range(3)
                 )
-                if zero == 0 and two == 2 * one != 0:
-                    return 1 / one if enclose(one, {}) > 0 else -1 / one
-    return sympy.S.One
+                if zero is ZERO and two is one * 2 is not ZERO:
+                    return ONE / one if enclose(one, {}) > 0 else -ONE / one
+    return ONE
 
 
-def _masses(
-    flow: Flow, positions: list[sympy.Symbol], forces: list[sympy.Expr]
-) -> list[sympy.Expr]:
+def _masses(positions: list[Node], forces: list[Node]) -> list[Node]:
     """m_i dF_i/dq_j = m_j dF_j/dq_i, followed along the couplings."""
-    masses: dict[int, sympy.Expr] = {}
+    masses: dict[int, Node] = {}
     for root in range(len(positions)):
         pending = [] if root in masses else [root]
-        masses.setdefault(root, sympy.S.One)
+        masses.setdefault(root, ONE)
         while pending:
             i = pending.pop()
             for j, q in enumerate(positions):
-                if j not in masses and forces[i].has(q):
-                    ours = multiplied_out(forces[i].diff(q))
-                    theirs = multiplied_out(forces[j].diff(positions[i]))
-                    shape = sympy.Add.make_args(ours)[0].as_independent(*positions, as_Add=False)[1]
-                    size, other = (_share(slope, shape, positions) for slope in (ours, theirs))
-                    if other == 0 or not enclose(size / other, {}) > 0:
+                if j not in masses and q in forces[i].symbols:
+                    ours = _by_shape(forces[i].diff(q))
+                    theirs = _by_shape(forces[j].diff(positions[i]))
+                    shape, size = next(iter(ours.items()), (ONE, ZERO))
+                    other = theirs.get(shape, ZERO)
+                    if other is ZERO or not enclose(size / other, {}) > 0:
                         raise _lossy(q)
                     masses[j] = masses[i] * size / other
                     pending.append(j)
     return [masses[i] for i in range(len(positions))]
 
 
-def _share(total: sympy.Expr, shape: sympy.Expr, positions: list[sympy.Symbol]) -> sympy.Expr:
-    """The constant that multiplies `shape` in a sum."""
-    terms = (term.as_independent(*positions, as_Add=False) for term in sympy.Add.make_args(total))
-    return sympy.Add(*[constant for constant, rest in terms if rest == shape])
+def _by_shape(node: Node) -> dict[Node, Node]:
+    """The constant that multiplies each function of the states, once multiplied out."""
+    constants: dict[Node, Node] = {}
+    for term, c in terms_of(expanded(node)):
+        shape = product(factor for factor in factors_of(term) if factor[0].symbols)
+        constants[shape] = constants.get(shape, ZERO) + term / shape * c
+    return constants
 
 
-def _integral(system: System, term: sympy.Expr, q: sympy.Symbol) -> sympy.Expr:
-    # sympy integrates only its own functions. A wrong integral would fail its proof.
-    native = term.replace(
-        lambda e: isinstance(e, Elementary) and e.has(q), lambda e: getattr(sympy, e.kind)(*e.args)
-    )
-    result = sympy.integrate(native, q, manual=True)
+def _integral(system: Equations, term: Node, q: Node) -> Node:
+    """By sympy, whose answer nothing relies on: a wrong integral would fail its proof."""
+    import sympy
+
+    from sosroa.model.symbolic import to_sympy
+
+    shape = product(factor for factor in factors_of(term) if q in factor[0].symbols)
+    result = sympy.integrate(to_sympy(shape), to_sympy(q), manual=True)
     if result.has(sympy.Integral, sympy.Piecewise):
         raise InputError(
-            f'[v2] method: "energy" found no potential for the force {plain(term)}; '
+            f'[v2] method: "energy" found no potential for the force {plain(text_of(term))}; '
             'give the function as an expression, or use "quadratic" or "sos"'
         )
-    return parse_in(system, as_text(result), "[v2] method").value
+    return term / shape * system.function(as_text(result, names=system.names), "[v2] method").value
 
 
-def _lossy(q: sympy.Symbol) -> InputError:
+def _lossy(q: Node) -> InputError:
     return InputError(
-        f"[v2] method: this system has no energy function, because the forces coupled through {q} "
-        "are not the gradient of a potential, as happens with transfer conductances (lossy lines); "
-        'use "sos" or "quadratic"'
+        "[v2] method: this system has no energy function, because the forces coupled through "
+        f"{q.value} are not the gradient of a potential, as happens with transfer conductances "
+        '(lossy lines); use "sos" or "quadratic"'
     )
 
 
@@ -162,7 +167,11 @@ def strict_variant(
     for i in damped:
         state, rest = flow.system.states[i], Fraction(flow.centre[i, 0]).limit_denominator(10**12)
         weight = short(abs(curvature[i]) * 1e6 / flow.speed, digits=3)
-        terms.append(f"{weight}*({state} - ({rest}))*({flow.system.dynamics[state]})")
+        rate = flow.system.dynamics[state]
+        if flow.system.kinks:  # W must be smooth, and only the rate at the rest speed matters
+            at_rest = substitute([flow.system.field[i]], {flow.system.symbols[i]: number(rest)})
+            rate = text_of(at_rest[0], flow.system.names)
+        terms.append(f"{weight}*({state} - ({rest}))*({rate})")
     points = everywhere(box, 20_000 * flow.n, rng)
     points = points[:, inside.contains(points)]
     loss = evaluator(flow, function)(points)[1]

@@ -21,8 +21,10 @@ from sosroa.kernel.chebyshev import Box
 from sosroa.kernel.claims import Claim, Option
 from sosroa.kernel.lift import lift
 from sosroa.kernel.polynomial import Poly, monomial
+from sosroa.kernel.proofs import SumOfSquares
 from sosroa.kernel.statement import Polynomial
 from sosroa.model.box import ends_of, even
+from sosroa.model.lifting import base_angles
 from sosroa.model.numeric import Array
 from sosroa.numeric.basis import Angle, recast_axes
 from sosroa.numeric.evaluation import evaluator
@@ -54,7 +56,9 @@ class Expansion:
         sines = quadratic(np.eye(n), flow.system.states, self.axes)
         polys = [*flow.recast.field, flow.theory.of(sines).value]
         claim = Claim("expansion", box, tuple(map(Option, polys)), "strict")
-        self.lifted = lift(flow.recast, claim, tuple(range(1, n + 1)), Fraction(), 5)
+        angles = base_angles(flow.recast, polys, box)
+        shape = SumOfSquares(tuple(range(1, n + 1)), (), order=5, angles=angles)
+        self.lifted = lift(flow.recast, claim, shape)
         self.algebra = algebra = Putinar(self.lifted, True).algebra
         self.z = algebra.basis((degree + 1) // 2, np.full(n, (degree + 1) // 2))[1:]
         self.square = algebra.gram(self.z)  # from V's Gram matrix to V

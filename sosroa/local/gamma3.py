@@ -15,12 +15,14 @@ from sosroa.local.energy import damped_states, strict_variant
 from sosroa.local.eta import prove_ball
 from sosroa.local.linearised import prove_core
 from sosroa.model.box import ends_of, half_widths, short
+from sosroa.model.lifting import without_denominators
 from sosroa.model.numeric import Array
 from sosroa.numeric.evaluation import Sublevel, evaluator
 from sosroa.numeric.quadratic import Ellipsoid
 from sosroa.provers.falsifier import Trouble, escape, lowest_obstacle
+from sosroa.search.advice import no_quadratic
 from sosroa.search.levels import Level, Proofs, highest, limit_note, stated, suspects_at
-from sosroa.search.setup import Setup, no_quadratic
+from sosroa.search.setup import Setup
 from sosroa.simulate.converse import Cost, integrals, near
 
 _GAPS = (1e-4, 5e-4, 3e-3, 0.02, 0.1, 0.3, 0.6, 0.9)
@@ -120,7 +122,8 @@ def _routes(
     flow, mode = setup.flow, setup.prover.mode
     gaps = _GAPS[0 if flow.n <= 3 else 2 :]
     lyapunov = setup.theory.of(rough.region.function)
-    polynomial = not flow.recast.atoms_in([lyapunov.decrease, lyapunov.value])
+    decrease = without_denominators(flow.recast, lyapunov.decrease)[0]
+    polynomial = not flow.recast.atoms_in([decrease, lyapunov.value])
     if not flow.is_hurwitz:
         yield None, {}, gaps
         return

@@ -16,17 +16,22 @@ from sosroa.local.expanding import Expansion
 from sosroa.local.gamma3 import Draft, prove_local, with_ball
 from sosroa.local.islands import cut_islands
 from sosroa.local.linearised import prove_core
+from sosroa.local.uncertain import draft_for_ranges
 from sosroa.model.box import box_of
 from sosroa.model.numeric import Array
 from sosroa.numeric.basis import Angle, recast_axes
 from sosroa.numeric.evaluation import Sublevel, evaluator
 from sosroa.numeric.quadratic import Ellipsoid, best_ellipsoid, quadratic
-from sosroa.search.setup import Setup, no_quadratic
+from sosroa.search.advice import no_quadratic
+from sosroa.search.setup import Setup
 
 
 def draft_with_v2(setup: Setup) -> Draft:
     """The time limit cuts the search for V2 short, but not its proof: nothing comes before it."""
     flow, choice, box = setup.flow, setup.request.v2, setup.local_box
+    if flow.system.uncertain:
+        with setup.clock.unlimited():
+            return draft_for_ranges(setup)
     function: Function
     if choice.method in ("expression", "energy"):
         function = Formula(choice.expression) if choice.expression else energy(flow)

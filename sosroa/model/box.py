@@ -1,6 +1,7 @@
 """Boxes in floating point, and evenly spread points in them."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -22,6 +23,11 @@ def between(low: Array, high: Array, points: Array) -> Array:
 
 def half_widths(box: Box) -> Array:
     return np.array([float(high - low) / 2 for low, high in box])
+
+
+def hull(boxes: Sequence[Box]) -> Box:
+    sides = zip(*boxes, strict=True)
+    return tuple((min(low for low, _ in ends), max(high for _, high in ends)) for ends in sides)
 
 
 def short(value: float, unit: float | None = None, digits: int = 4) -> Fraction:

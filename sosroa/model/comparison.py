@@ -1,20 +1,76 @@
-"""Whether two systems are the same, however each is written."""
+"""Whether a certificate is about a given problem, however each is written."""
+
+from collections.abc import Iterator
+from fractions import Fraction
 
 from sosroa.errors import InputError, plain
-from sosroa.kernel.recast import multiplied_out
-from sosroa.model.system import System, field_of
+from sosroa.kernel.balls import precision
+from sosroa.kernel.graph import ZERO, Node, expanded
+from sosroa.kernel.statement import Formula, Statement
+from sosroa.kernel.system import Equations
+from sosroa.model.equilibrium import describe, find_equilibrium
+from sosroa.model.problem import Request
 
 
-def difference(ours: System, theirs: System) -> str | None:
-    """How they differ, or None if every rate is the same once multiplied out."""
+def mismatch(statement: Statement, request: Request) -> str | None:
+    """How the system, the equilibrium or a stated level differs, or None."""
+    with precision():
+        return difference(statement.system, request.system) or next(
+            _other_differences(statement, request), None
+        )
+
+
+def difference(ours: Equations, theirs: Equations) -> str | None:
+    """How two systems differ, or None if every rate is the same once multiplied out."""
     if sorted(ours.states) != sorted(theirs.states):
         return f"its states are {plain(', '.join(ours.states), 200)}"
-    rates = dict(zip(theirs.states, field_of(theirs), strict=True))
-    for state, rate in zip(ours.states, field_of(ours), strict=True):
-        try:
-            same = multiplied_out(rate.value - rates[state].value) == 0
-        except InputError:  # too large to multiply out, and not equal as written
-            same = False
-        if not same:
+    ranges = [dict(zip(s.uncertain, s.ranges, strict=True)) for s in (ours, theirs)]
+    if ranges[0] != ranges[1]:
+        return "its uncertain parameters, or their ranges, differ"
+    rates = dict(zip(theirs.states, theirs.field, strict=True))
+    for state, rate in zip(ours.states, ours.field, strict=True):
+        if not _same(rate, rates[state]):
             return f"the rate of {state} differs, in its expression or its parameters"
     return None
+
+
+def _same(a: Node, b: Node) -> bool:
+    try:
+        return expanded(a - b) is ZERO
+    except InputError:  # too large to multiply out, and not equal as written
+        return False
+
+
+def _other_differences(statement: Statement, request: Request) -> Iterator[str]:
+    ours, theirs = statement.equilibrium, find_equilibrium(request.system, request.guess)
+    centres = dict(zip(statement.system.states, ours.centre, strict=True))
+    slack = max(map(abs, ours.radius)) + max(theirs.radius)
+    pairs = zip(request.system.states, theirs.centre, strict=True)
+    if any(abs(centres[state] - x) > slack for state, x in pairs):
+        point = {state: float(x) for state, x in centres.items()}
+        yield f"it is about the equilibrium at {describe(point)}, and the problem about another"
+    outer, ball = statement.outer, statement.ball
+    levels: dict[str, Fraction | None] = {
+        "gamma3": statement.local.region.level,
+        "eta": ball.eta,
+        "gamma1": statement.gamma1,
+        "gamma2": outer.level if outer else None,
+    }
+    for name, given in request.levels.items():
+        if (level := levels[name]) != given:
+            yield f"it has no {name}" if level is None else f"its {name} is {float(level):.8g}"
+    if request.levels.keys() & {"eta", "gamma1"} and set(ball.weights) != {1}:
+        yield "its ball is not round, so its eta has another meaning"
+    # A level means nothing apart from its function.
+    for name, choice, region in (
+        ("V2", request.v2, statement.local.region),
+        ("V1", request.v1, outer),
+    ):
+        stated = request.levels.keys() & ({"gamma3"} if name == "V2" else {"gamma1", "gamma2"})
+        if stated and choice.expression and region:
+            wanted = request.system.function(choice.expression, name).value
+            function = region.function
+            if not isinstance(function, Formula) or not _same(
+                statement.system.function(function.text, name).value, wanted
+            ):
+                yield f"its {name} is another function"

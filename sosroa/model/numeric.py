@@ -6,31 +6,28 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import sympy
 from numpy.typing import NDArray
 
 from sosroa.kernel.balls import enclose, precision
-from sosroa.model.system import System, field_of, symbols_of
+from sosroa.kernel.equilibrium import middles
+from sosroa.kernel.graph import Node, number, substitute, walk
+from sosroa.kernel.system import Equations
 
 Array = NDArray[Any]
 # Maps points (n, N), one column each, to values (m, N).
 VectorFunction = Callable[[Array], Array]
 
 
-def vectorise(expressions: Sequence[sympy.Expr], symbols: Sequence[sympy.Symbol]) -> VectorFunction:
+def vectorise(expressions: Sequence[Node], symbols: Sequence[Node]) -> VectorFunction:
     """A function that evaluates `expressions`, each shared part once. Undefined values are nan."""
     slots = {symbol: i for i, symbol in enumerate(symbols)}
     steps: list[tuple[Callable[..., Any], list[int]]] = []
-
-    def slot(node: sympy.Expr) -> int:
-        if node not in slots:
-            arguments = [slot(part) for part in node.args] if node.free_symbols else []
-            slots[node] = len(symbols) + len(steps)
-            steps.append((_operation(node), arguments))
-        return slots[node]
-
     with precision():
-        outputs = [slot(expression) for expression in expressions]
+        for node in walk(expressions, lambda node: node.symbols):
+            if node not in slots:
+                slots[node] = len(symbols) + len(steps)
+                steps.append((_operation(node), [slots[p] for p in node.parts if node.symbols]))
+    outputs = [slots[expression] for expression in expressions]
 
     def evaluate(points: Array) -> Array:
         values = list(points)
@@ -45,19 +42,45 @@ def vectorise(expressions: Sequence[sympy.Expr], symbols: Sequence[sympy.Symbol]
     return evaluate
 
 
-def vector_field(system: System) -> VectorFunction:
+def fixed(system: Equations, nodes: Sequence[Node], values: Sequence[Any] = ()) -> list[Node]:
+    """The nodes with the uncertain parameters at rational `values`, or at their ranges' middles."""
+    middle = middles(system)
+    pairs = zip(middle, values or middle.values(), strict=True)
+    return substitute(nodes, {p: number(value) for p, value in pairs})
+
+
+def vector_field(system: Equations, values: Sequence[Any] = ()) -> VectorFunction:
     """f, on columns of points in the user's coordinates."""
-    return vectorise([rate.value for rate in field_of(system)], symbols_of(system))
+    return vectorise(fixed(system, system.field, values), system.symbols)
 
 
-def _operation(node: sympy.Expr) -> Callable[..., Any]:
-    if not node.free_symbols:
+def _operation(node: Node) -> Callable[..., Any]:
+    if not node.symbols:
         constant = float(enclose(node, {}))
         return lambda: constant
-    if node.is_Add or node.is_Mul:
-        join = operator.add if node.is_Add else operator.mul
-        return lambda *parts: functools.reduce(join, parts)
-    if node.is_Pow and node.exp.is_Integer and 2 <= node.exp <= 6:
-        times = int(node.exp)  # products are many times faster than numpy's general power
-        return lambda base, _: functools.reduce(operator.mul, [base] * times)
-    return np.power if node.is_Pow else getattr(np, node.kind)
+    if node.kind == "sum":
+        return functools.partial(_sum, float(node.value), [float(c) for c in node.weights])
+    if node.kind == "product":
+        return functools.partial(_product, node.weights)
+    if node.kind == "symbol":
+        raise KeyError(f"no value is given for {node.value}")
+    return getattr(np, node.kind)
+
+
+def _sum(constant: float, weights: list[float], *parts: Any) -> Any:
+    total = parts[0] if weights[0] == 1 else weights[0] * parts[0]
+    for c, part in zip(weights[1:], parts[1:], strict=True):
+        total = total + part if c == 1 else total - part if c == -1 else total + c * part
+    return total + constant if constant else total
+
+
+def _product(powers: tuple[int, ...], *parts: Any) -> Any:
+    result = None
+    for k, part in zip(powers, parts, strict=True):
+        # Products are many times faster than numpy's general power.
+        size = functools.reduce(operator.mul, [part] * abs(k)) if abs(k) <= 6 else part ** abs(k)
+        if k < 0:
+            result = np.divide(1.0 if result is None else result, size)
+        else:
+            result = size if result is None else result * size
+    return result

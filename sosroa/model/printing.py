@@ -1,41 +1,30 @@
-"""Numbers and sympy expressions as text that the parser reads back."""
+"""Numbers and expressions as text that the parser reads back."""
 
 import math
 import numbers
-from collections.abc import Collection
+import sys
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 from fractions import Fraction
 
-import sympy
-from sympy.printing.str import StrPrinter
+from flint import arb
 
 from sosroa.errors import InputError, plain
-
-
-class _Printer(StrPrinter):
-    def __init__(self, names: Collection[str]) -> None:
-        super().__init__()
-        self.names = names
-
-    def _print_Float(self, value: sympy.Float) -> str:
-        return repr(float(value))
-
-    def _print_Exp1(self, _: sympy.Expr) -> str:
-        return "exp(1)"
-
-    def _print_Pi(self, _: sympy.Expr) -> str:
-        return "acos(-1)" if "pi" in self.names else "pi"
-
-    def _print_ImaginaryUnit(self, _: sympy.Expr) -> str:
-        return "sqrt(-1)"  # never "I", which may be a state
+from sosroa.kernel import limits
+from sosroa.kernel.balls import enclose, precision
+from sosroa.kernel.graph import ONE, PI, Node, factors_of, terms_of, walk
+from sosroa.kernel.parser import parse
+from sosroa.kernel.system import constants
 
 
 def as_text(value: object, place: str = "expression", names: Collection[str] = ()) -> str:
     """Text for a string, number or sympy expression. A float means its shortest decimal."""
     if isinstance(value, str):
         return value
-    if isinstance(value, sympy.Expr):
-        return str(_Printer(names).doprint(value))
+    if "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Expr):
+        from sosroa.model.symbolic import from_sympy
+
+        return from_sympy(value, names)
     if isinstance(value, Decimal | Fraction | numbers.Integral) and not isinstance(value, bool):
         if not isinstance(value, Decimal) or value.is_finite():
             return str(value)
@@ -45,3 +34,67 @@ def as_text(value: object, place: str = "expression", names: Collection[str] = (
         f"{place}: {plain(value, 40)} is not a finite number or an expression; "
         "give a finite number, or an expression in quotes"
     )
+
+
+def as_range(ends: object, name: str, parameters: Mapping[str, str]) -> tuple[str, ...]:
+    """The ends of an uncertain parameter's range. An irrational one is rounded outwards."""
+    place, ends = f"[uncertain] {plain(name)}", getattr(ends, "tolist", lambda: ends)()
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise InputError(f"{place}: not a range; write [low, high]")
+    texts, known = [as_text(end, place, parameters) for end in ends], constants(parameters, {})
+    for i, sign in enumerate((-1, 1)):
+        if (value := parse(texts[i], known, place).value).kind != "number":
+            texts[i] = str(outwards(value, sign))
+    return tuple(texts)
+
+
+def outwards(constant: Node, sign: int) -> Fraction:
+    """A rational as it is; for any other constant, a decimal that is proved to lie beyond it."""
+    if constant.kind == "number":
+        return Fraction(int(constant.value.p), int(constant.value.q))
+    with precision():
+        upper = float(arb(sign * enclose(constant, {})).upper())
+    return sign * Fraction(repr(math.nextafter(math.nextafter(upper, math.inf), math.inf)))
+
+
+def text_of(root: Node, names: Collection[str] = ()) -> str:
+    """Text that parses to this very node, among these names."""
+    texts: dict[Node, str] = {}
+    for node in walk([root]):
+        if node.kind == "symbol":
+            text = node.value
+        elif node is PI:
+            text = "acos(-1)" if "pi" in names else "pi"
+        elif node.kind in ("sum", "number"):
+            text = _sum(node, texts)
+        elif node.kind == "product":
+            text = _product(node, texts)
+        else:
+            text = f"{node.kind}({texts[node.parts[0]]})"
+        limits.at_most(len(text), limits.PROBLEM_BYTES, "an expression, once written out,")
+        texts[node] = text
+    return texts[root]
+
+
+def _sum(node: Node, texts: Mapping[Node, str]) -> str:
+    terms = []
+    for part, c in terms_of(node):
+        size = exact(Fraction(abs(int(c.p)), int(c.q)))
+        body = size if part is ONE else texts[part] if size == "1" else f"{size}*{texts[part]}"
+        terms.append((c < 0, part is ONE, texts.get(part, ""), f"{'-' if c < 0 else '+'} {body}"))
+    text = " ".join(term for *_, term in sorted(terms)) or "+ 0"
+    return text[2:] if text[0] == "+" else f"-{text[2:]}"
+
+
+def _product(node: Node, texts: Mapping[Node, str]) -> str:
+    factors = []
+    for part, k in factors_of(node):
+        base = f"({texts[part]})" if part.kind == "sum" else texts[part]
+        factors.append(("*" if k > 0 else "/") + base + (f"^{abs(k)}" if abs(k) > 1 else ""))
+    return ("1" + "".join(sorted(factors))).removeprefix("1*")
+
+
+def exact(value: Fraction) -> str:
+    """A decimal where that is exact and short, and otherwise a quotient."""
+    decimal = Decimal(value.numerator) / value.denominator
+    return f"{decimal:f}" if decimal == value and abs(decimal.adjusted()) < 20 else str(value)

@@ -17,7 +17,7 @@ from sosroa.kernel import limits
 from sosroa.kernel.balls import enclose, is_finite, precision
 from sosroa.kernel.parser import normal_name, suggestion
 from sosroa.model.printing import as_text
-from sosroa.model.system import System, parse_constant, parse_in
+from sosroa.model.system import SECTIONS, System, with_dynamics
 
 LEVELS = ("gamma3", "eta", "gamma1", "gamma2")
 Table = Mapping[str, Any]
@@ -151,8 +151,7 @@ def load_problem(path: FilePath) -> Problem:
             "",
             (
                 "name",
-                "parameters",
-                "dynamics",
+                *SECTIONS,
                 "equilibrium",
                 "domain",
                 "relative_domain",
@@ -163,7 +162,7 @@ def load_problem(path: FilePath) -> Problem:
                 "data",
             ),
         )
-        system = System(tables.pop("dynamics", {}), tables.pop("parameters", {}))
+        system = System(**{section: tables.pop(section, {}) for section in SECTIONS})
         return Problem(system, name=tables.pop("name", Path(path).stem), **tables)
     except InputError as error:
         raise InputError(f"{label(path)}: {error}") from None
@@ -220,13 +219,13 @@ class _Reader:
     def number(self, value: Any, place: str) -> Fraction:
         """Exact if rational, otherwise correct to 30 digits."""
         names = self.system.parameters
-        constant = parse_constant(self.system, as_text(value, place, names), place)
+        constant = self.system.constant(as_text(value, place, names), place)
         with precision():
             ball = enclose(constant, {})
             if not is_finite(ball):
                 raise InputError(f"{place}: above 1e300; rescale the problem")
-            if constant.is_Rational:
-                return Fraction(constant.p, constant.q)
+            if constant.kind == "number":
+                return Fraction(int(constant.value.p), int(constant.value.q))
             return (
                 Fraction(arb(ball).mid().str(30, radius=False))
                 if abs(ball) > 1e-300
@@ -245,6 +244,9 @@ class _Reader:
         return [(states.index(name), value, f"[{section}] {name}") for name, value in entries]
 
     def point(self, table: Any, section: str) -> tuple[Fraction, ...]:
+        # An algebraic variable is solved for exactly, so its value may be given but is not needed.
+        entries = _table(table, section, (*self.system.states, *self.system.algebraic))
+        table = {name: v for name, v in entries.items() if name not in self.system.algebraic}
         given = {i: self.number(value, place) for i, value, place in self.by_state(table, section)}
         return tuple(given.get(i, Fraction()) for i in range(len(self.system.states)))
 
@@ -279,7 +281,7 @@ class _Reader:
             text = as_text(
                 given["expression"], place, [*self.system.parameters, *self.system.states]
             )
-            if not parse_in(self.system, text, place).value.free_symbols:
+            if self.system.function(text, place).value.symbols.isdisjoint(self.system.symbols):
                 raise InputError(f"{place}: a constant; give a function of the states")
         elif method not in methods:
             remedy = suggestion(str(method), methods, "use " + " or ".join(methods))
@@ -325,7 +327,7 @@ class _Reader:
                     f"[fault.dynamics] {state}: missing; give its rate during the fault"
                 )
         try:
-            system = System({state: rates[state] for state in states}, self.system.parameters)
+            system = with_dynamics(self.system, {state: rates[state] for state in states})
         except InputError as error:
             raise InputError(str(error).replace("[dynamics]", "[fault.dynamics]", 1)) from None
         return Fault(system, tuple(map(float, self.point(given.get("start"), "fault.start"))))

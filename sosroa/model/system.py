@@ -4,102 +4,88 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
-import sympy
-
 from sosroa.errors import InputError, plain
-from sosroa.kernel import limits
-from sosroa.kernel.parser import Expression, normal_name, parse
-from sosroa.model.printing import as_text
+from sosroa.kernel.parser import normal_name
+from sosroa.kernel.system import Equations
+
+Table = Mapping[Any, Any]
+SECTIONS = ("dynamics", "parameters", "uncertain", "definitions", "algebraic")
 
 
-class System:
+class System(Equations):
     """x' = f(x). `dynamics` maps each state, in order, to its rate: text or a sympy expression.
 
-    `parameters` are numbers, or expressions in earlier parameters. A decimal means exactly that
-    decimal. Everything is kept as text, so a certificate is about precisely what it shows.
+    `parameters` are numbers, or expressions in earlier parameters. `uncertain` gives others a
+    range [low, high]. `definitions` name expressions, and `algebraic` maps each of its variables
+    to an expression that is zero. A decimal means exactly that decimal. Everything is kept as
+    text, in attributes of those names, so a certificate is about precisely what it shows.
     """
 
     def __init__(
-        self, dynamics: Mapping[Any, Any], parameters: Mapping[Any, Any] | None = None
+        self,
+        dynamics: Table,
+        parameters: Table | None = None,
+        *,
+        uncertain: Table | None = None,
+        definitions: Table | None = None,
+        algebraic: Table | None = None,
     ) -> None:
-        given = _by_name({} if parameters is None else parameters, "parameters")
-        rates = _by_name(dynamics, "dynamics")
-        if not rates:
-            raise InputError('[dynamics]: no states; add one line per state, such as x = "-x"')
-        limits.at_most(len(rates), limits.STATES, "[dynamics]: the number of states")
-        limits.at_most(len(given), limits.PARAMETERS, "[parameters]: the number of parameters")
-        for name in given.keys() & rates.keys():
-            raise InputError(f"[parameters] {plain(name)}: also a state; rename one of the two")
-        names = [*given, *rates]
-        self._parameters = {k: as_text(v, f"[parameters] {k}", names) for k, v in given.items()}
-        self._dynamics = {k: as_text(v, f"[dynamics] {k}", names) for k, v in rates.items()}
+        from sosroa.model.printing import as_range, as_text
 
-        self._constants: dict[str, Expression] = {}
-        for name, text in self._parameters.items():
-            self._constants[name] = parse(text, self._constants, f"[parameters] {plain(name)}")
-        self._symbols = tuple(sympy.Symbol(name) for name in rates)
-        self._names = self._constants | {s.name: Expression(s) for s in self._symbols}
-        self._field = tuple(
-            parse(text, self._names, f"[dynamics] {plain(name)}")
-            for name, text in self._dynamics.items()
-        )
-
-    @property
-    def states(self) -> tuple[str, ...]:
-        """The names of the states, in the order used everywhere."""
-        return tuple(self._dynamics)
-
-    @property
-    def dynamics(self) -> Mapping[str, str]:
-        """The rate of each state, as text."""
-        return MappingProxyType(self._dynamics)
-
-    @property
-    def parameters(self) -> Mapping[str, str]:
-        """The value of each parameter, as text."""
-        return MappingProxyType(self._parameters)
+        given = dynamics, parameters, uncertain, definitions, algebraic
+        tables = {s: _by_name(table, s) for s, table in zip(SECTIONS, given, strict=True)}
+        names = {name for table in tables.values() for name in table}
+        ranges = tables.pop("uncertain")
+        texts: dict[str, Any] = {
+            section: {k: as_text(v, f"[{section}] {plain(k)}", names) for k, v in table.items()}
+            for section, table in tables.items()
+        }
+        texts["uncertain"] = {k: as_range(v, k, texts["parameters"]) for k, v in ranges.items()}
+        super().__init__(*[texts[section] for section in SECTIONS])
+        _freeze(self)
 
     def __repr__(self) -> str:
-        tail = f", {self._parameters!r}" if self._parameters else ""
-        return f"System({self._dynamics!r}{tail})"
+        dynamics, parameters, *others = tables_of(self).items()
+        parts = [repr(dynamics[1]), *[repr(parameters[1])] * bool(self.parameters)]
+        return f"System({', '.join(parts + [f'{k}={table!r}' for k, table in others if table])})"
 
-    def __reduce__(self) -> tuple[type["System"], tuple[dict[str, str], dict[str, str]]]:
-        return System, (self._dynamics, self._parameters)
-
-
-# The sympy side of a system is reached through functions, to keep it out of the public class.
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _from_tables, (tables_of(self),)
 
 
-def symbols_of(system: System) -> tuple[sympy.Symbol, ...]:
-    return system._symbols
+def tables_of(system: Equations) -> dict[str, dict[str, Any]]:
+    """The keywords that make this system."""
+    return {section: dict(getattr(system, section)) for section in SECTIONS}
 
 
-def field_of(system: System) -> tuple[Expression, ...]:
-    return system._field
+def with_dynamics(system: Equations, dynamics: Table) -> System:
+    """Other rates, in the same parameters, definitions and algebraic variables."""
+    return _from_tables(tables_of(system) | {"dynamics": dict(dynamics)})
 
 
-def parse_in(system: System, text: str, place: str) -> Expression:
-    """An expression in the system's states and parameters."""
-    return parse(text, system._names, place)
+def as_system(equations: Equations) -> System:
+    """The public face of a certificate's equations, without parsing them again."""
+    system = object.__new__(System)
+    system.__dict__ |= equations.__dict__
+    _freeze(system)
+    return system
 
 
-def parse_constant(system: System, text: str, place: str) -> sympy.Expr:
-    """An expression in the system's parameters alone."""
-    return parse(text, system._constants, place).value
+def _from_tables(tables: dict[str, dict[str, Any]]) -> System:
+    return System(**tables)
 
 
-def _by_name(table: Mapping[Any, Any], section: str) -> dict[str, Any]:
-    if not isinstance(table, Mapping):
+def _freeze(system: System) -> None:
+    for section, table in tables_of(system).items():
+        setattr(system, section, MappingProxyType(table))
+
+
+def _by_name(table: Table | None, section: str) -> dict[str, Any]:
+    if not isinstance(table, Mapping | None):
         raise InputError(f"[{section}]: not a table; map each name to its expression")
     named: dict[str, Any] = {}
-    for key, value in table.items():
-        name = normal_name(str(key))
-        if not name.isidentifier() or len(name) > 80:
-            raise InputError(
-                f'[{section}] "{plain(name)}": not a name; use up to 80 letters, digits and _, '
-                "starting with a letter"
-            )
-        if name in named:
-            raise InputError(f"[{section}] {name}: given twice; keep one")
+    for key, value in (table or {}).items():
+        if (name := normal_name(str(key))) in named:
+            raise InputError(f"[{section}] {plain(name)}: given twice; keep one")
         named[name] = value
     return named

@@ -13,10 +13,10 @@ from flint import fmpq_mat, fmpq_poly, fmpz_poly
 
 from sosroa.kernel.balls import rational
 from sosroa.kernel.chebyshev import Box
-from sosroa.kernel.lift import base_angles
 from sosroa.kernel.polynomial import Poly, exponents_of, from_chebyshev, monomial
 from sosroa.kernel.statement import Polynomial
 from sosroa.model.box import even, short
+from sosroa.model.lifting import base_angles, without_denominators
 from sosroa.model.numeric import Array
 from sosroa.numeric.evaluation import Evaluator
 from sosroa.numeric.sums import Functions, Sums
@@ -122,7 +122,7 @@ def recast_axes(flow: Flow, box: Box) -> list[Axis]:
     A function of the half angle need not repeat every turn, and so can pass the saddle.
     """
     axes = plain_axes(box)
-    field = [flow.recast.cleared(f) for f in flow.recast.field]
+    field = [without_denominators(flow.recast, f)[0] for f in flow.recast.field]
     for i, base in (base_angles(flow.recast, field, box) or {}).items():
         base /= 2
         while base * max(map(abs, box[i])) > 0.9 * math.pi:

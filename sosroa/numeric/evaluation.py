@@ -9,11 +9,11 @@ import numpy as np
 import scipy.special
 
 from sosroa.kernel.chebyshev import Box
+from sosroa.kernel.graph import gradients
 from sosroa.kernel.series import Products
 from sosroa.kernel.statement import Bernstein, Formula, Function, Polynomial, Region
 from sosroa.model.box import between, ends_of
 from sosroa.model.numeric import Array, vectorise
-from sosroa.model.system import parse_in
 from sosroa.numeric.tensor import Halves, Table, power_table
 from sosroa.simulate.flow import Flow
 
@@ -22,11 +22,19 @@ Evaluator = Callable[[Array], tuple[Array, Array]]
 
 
 def evaluator(flow: Flow, function: Function) -> Evaluator:
+    """With uncertain parameters, V and V' are each the largest over the flow's variants."""
+    each = [_evaluator(variant, function) for variant in flow.variants]
+    if len(each) == 1:
+        return each[0]
+    return lambda offsets: tuple(np.max([evaluate(offsets) for evaluate in each], axis=0))
+
+
+def _evaluator(flow: Flow, function: Function) -> Evaluator:
     if isinstance(function, Bernstein):
         values = np.array(function.values, float)
         return bernstein_evaluator(flow, function.box, function.degrees, values)
     if isinstance(function, Formula):
-        formula = _generators(flow, [function.text], flow.centre)
+        formula = _generators(flow, function)
         return lambda offsets: formula(offsets)[0]
     return _polynomial_evaluator(flow, function)
 
@@ -45,7 +53,7 @@ class Sublevel:
     @cached_property
     def floor(self) -> float:
         """The value at the equilibrium."""
-        return float(self.evaluate(np.zeros((self.flow.n, 1)))[0][0])
+        return float(self.evaluate(self.flow.rest)[0][0])
 
     @cached_property
     def _ends(self) -> tuple[Array, Array]:
@@ -114,7 +122,7 @@ def _bernstein_table(t: Array, rate: Array, degree: int) -> Table:
 
 
 def _polynomial_evaluator(flow: Flow, function: Polynomial) -> Evaluator:
-    generators = _generators(flow, function.generators, np.zeros((flow.n, 1)))
+    generators = _generators(flow, function)
     terms = function.terms or {(0,) * len(function.generators): Fraction()}
     products = Products(np.array(list(terms)))
 
@@ -125,14 +133,15 @@ def _polynomial_evaluator(flow: Flow, function: Polynomial) -> Evaluator:
     return sum_evaluator(products, np.array(list(terms.values()), float), tables)
 
 
-def _generators(flow: Flow, texts: Sequence[str], about: Array) -> Callable[[Array], list[Table]]:
-    symbols = flow.recast.symbols
-    values = [parse_in(flow.system, text, "a function").value for text in texts]
-    slopes = [(j, i) for j, g in enumerate(values) for i, x in enumerate(symbols) if g.has(x)]
-    function = vectorise(values + [values[j].diff(symbols[i]) for j, i in slopes], symbols)
+def _generators(flow: Flow, of: Function) -> Callable[[Array], list[Table]]:
+    symbols, about = flow.system.symbols, flow.origin * isinstance(of, Formula)
+    values = [generator.value for generator in flow.theory.of(of).generators]
+    rows = gradients(values, symbols)
+    slopes = [(j, symbols.index(x)) for j, row in enumerate(rows) for x in row]
+    function = vectorise(values + [s for row in rows for s in row.values()], flow.system.axes)
 
     def evaluate(offsets: Array) -> list[Table]:
-        results, velocity = function(offsets + about), flow(offsets)
+        results, velocity = function(flow.on_all_axes(offsets) + about), flow(offsets)
         rates = np.zeros((len(values), offsets.shape[1]))
         with np.errstate(all="ignore"):
             for (j, i), slope in zip(slopes, results[len(values) :], strict=True):

@@ -15,12 +15,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from sosroa.certificate.certificate import Certificate, contents
+from sosroa.certificate.proved import Proved, contents
 from sosroa.errors import InputError, plain
 from sosroa.files import FilePath, check_writable, label, write_atomically
 from sosroa.kernel.balls import precision
 from sosroa.kernel.parser import suggestion
-from sosroa.model.box import ends_of, even, half_widths
+from sosroa.model.box import ends_of, even, half_widths, hull
 from sosroa.model.numeric import Array
 from sosroa.numeric.evaluation import Sublevel
 from sosroa.provers.falsifier import climb
@@ -59,7 +59,7 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
 
 def overview(
-    certificate: Certificate,
+    certificate: Proved,
     states: Sequence[str] | None = None,
     through: Mapping[str, float] | None = None,
     project: bool = False,
@@ -92,7 +92,7 @@ def overview(
 
 
 def draw(
-    certificate: Certificate,
+    certificate: Proved,
     ax: Axes | None,
     states: Sequence[str] | None,
     through: Mapping[str, float] | None,
@@ -118,7 +118,7 @@ class Picture:
 
     def __init__(
         self,
-        certificate: Certificate,
+        certificate: Proved,
         states: Sequence[str] | None,
         through: Mapping[str, float] | None,
         project: bool,
@@ -137,10 +137,7 @@ class Picture:
                 raise InputError(f"through: {plain(state)} is not a finite number; give one")
             self.anchor[self._index(state)] = value - flow.centre[self._index(state)]
         self.sets = [Sublevel(flow, region) for region in self.statement.regions]
-        boxes = [self.statement.domain, *(region.box for region in self.statement.regions)]
-        self.box = tuple(
-            (min(e[0] for e in ends), max(e[1] for e in ends)) for ends in zip(*boxes, strict=True)
-        )
+        self.box = hull([self.statement.domain, *(r.box for r in self.statement.regions)])
 
     def draw(self, ax: Axes) -> list[Any]:
         """Returns the legend's handles."""
@@ -239,8 +236,13 @@ class Picture:
         points = self._in_plane(
             even(tuple(self.box[i] for i in self.shown), 1000 if self.flow.n > 1 else 80)
         )
-        integral = integrals(
-            self.flow, points, Cost(half_widths(self.box)), self.box, self.sets[0].contains
+        cost, local = Cost(half_widths(self.box)), self.statement.local.region
+        integral = np.max(  # a point must converge at every corner of any uncertain ranges
+            [
+                integrals(flow, points, cost, self.box, Sublevel(flow, local).contains)
+                for flow in self.flow.variants
+            ],
+            axis=0,
         )
         x, *rest = (points + self.flow.centre)[self.shown]
         y = rest[0] if rest else np.full(len(x), -0.08)

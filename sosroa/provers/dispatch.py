@@ -1,15 +1,18 @@
-"""Which prover gets a claim."""
+"""Which prover gets a claim, once its denominators and kinks are out of the way."""
 
 import contextlib
 from dataclasses import dataclass
 
 from sosroa.clock import Clock
 from sosroa.errors import NotProved
+from sosroa.kernel.checker import is_bounded
 from sosroa.kernel.claims import Claim
-from sosroa.kernel.proofs import Proof
+from sosroa.kernel.proofs import Bound, Branch, Multiply, Proof
 from sosroa.kernel.recast import Recast
+from sosroa.kernel.reductions import branches_of, kink_in, multiplied
+from sosroa.model.lifting import rate_option, without_denominators
 from sosroa.provers.sos import Allowance, TooLarge, prove_by_sos
-from sosroa.provers.subdivision import Slide, prove_by_subdivision
+from sosroa.provers.subdivision import Broken, Slide, off_branch, prove_by_subdivision
 
 # A cell costs 3^n coefficients or more, so from here on sums of squares are the cheaper.
 MANY_STATES = 7
@@ -29,6 +32,34 @@ class Prover:
 
     def prove(self, claim: Claim, slide: Slide | None = None) -> Proof:
         """A proof of the claim, or NotProved. Subdivision may use `slide` to lower a level."""
+        recast, option = self.recast, rate_option(claim)
+        if claim.name.split("/")[1:2] == ["defined"] and is_bounded(recast, claim, 0):
+            return Bound()
+        try:
+            if option is not None:
+                _, denominators = without_denominators(recast, claim.options[option].poly)
+                if denominators:
+                    simpler = multiplied(recast, claim, option, denominators)
+                    return Multiply(option, denominators, (self._by_branches(simpler, slide),))
+            return self._by_branches(claim, slide)
+        except Broken as error:
+            error.point = error.point[: len(recast.system.states)]
+            raise
+
+    def _by_branches(self, claim: Claim, slide: Slide | None) -> Proof:
+        recast = self.recast
+        if (proof := off_branch(recast, claim)) is not None:
+            return proof
+        atoms = recast.atoms_in([o.poly for o in claim.options]) if recast.system.kinks else []
+        sizes = {i for i in atoms if recast.atoms[i].kind == "abs"}
+        for kink in range(len(recast.system.kinks)) if sizes else ():  # inner ones come first
+            size = kink_in(recast, claim, kink)[1].without_constant()
+            if any(size.is_variable(i) for i in sizes):
+                low, high = (self._by_branches(c, slide) for c in branches_of(recast, claim, kink))
+                return Branch(kink, (low, high))
+        return self._smooth(claim, slide)
+
+    def _smooth(self, claim: Claim, slide: Slide | None) -> Proof:
         if self.mode == "sos" or claim.vanishing:  # no cell about the equilibrium ever closes
             again = 100 if self.prefers_sos else 40
             return self._sos(claim, Allowance(330, again, self.solver, splits=3))

@@ -17,11 +17,12 @@ from flint import arb
 from sosroa.clock import Clock
 from sosroa.errors import CertificateRejected, NotProved, SosroaError
 from sosroa.kernel.check_sos import check_sos
-from sosroa.kernel.checker import halves_of
 from sosroa.kernel.claims import Claim
-from sosroa.kernel.lift import base_angles, lift
+from sosroa.kernel.lift import lift
 from sosroa.kernel.proofs import Proof, Split, Square, SumOfSquares
 from sosroa.kernel.recast import Recast
+from sosroa.kernel.reductions import halves_of
+from sosroa.model.lifting import base_angles
 from sosroa.model.numeric import Array
 from sosroa.provers import sdp
 from sosroa.provers.algebra import Algebra, Map
@@ -47,7 +48,9 @@ def prove_by_sos(recast: Recast, claim: Claim, allowance: Allowance, clock: Cloc
     tried = False
     for shape in _shapes(recast, claim, allowance):
         try:
-            lifted = lift(recast, claim, shape.options, shape.cutoff, shape.order)
+            polys = [claim.options[k].poly for k in (0, *shape.options)]
+            shape = replace(shape, angles=base_angles(recast, polys, claim.box))
+            lifted = lift(recast, claim, shape)
         except SosroaError:
             break
         if not all(arb(c).is_finite() for g in lifted.options.values() for c in g.terms.values()):

@@ -17,10 +17,11 @@ from sosroa.kernel.approximation import approximate
 from sosroa.kernel.cells import Cells, control_shape
 from sosroa.kernel.chebyshev import Array, Model, Modeller, profile
 from sosroa.kernel.check_subdivision import models_of
-from sosroa.kernel.checker import halves_of
+from sosroa.kernel.checker import is_bounded
 from sosroa.kernel.claims import Claim
-from sosroa.kernel.proofs import Proof, Split, Subdivision
+from sosroa.kernel.proofs import Bound, Proof, Split, Subdivision
 from sosroa.kernel.recast import Recast
+from sosroa.kernel.reductions import halves_of
 from sosroa.kernel.series import Products, chebyshev_table
 from sosroa.model.box import ends_of, even
 
@@ -59,6 +60,8 @@ def prove_by_subdivision(
     splits: int = 0,
 ) -> Proof:
     """`work` bounds the coefficients handled, which is what the time goes by."""
+    if splits and (proof := off_branch(recast, claim)) is not None:
+        return proof
     if len(claim.options) > 1 and len(claim.options[0].poly.terms) > limits.TERMS:
         # The model of so long a V' takes a minute, and V's set may lie in the hole anyway.
         with contextlib.suppress(SosroaError, _Blurred):
@@ -88,6 +91,12 @@ def prove_by_subdivision(
         for half in halves_of(claim, axis)
     )
     return Split(axis, (low, high))
+
+
+def off_branch(recast: Recast, claim: Claim) -> Bound | None:
+    """A proof that the box misses one of the claim's branches, whose options come last."""
+    options = range(len(claim.options) - len(claim.branches), len(claim.options))
+    return next((Bound(k) for k in options if is_bounded(recast, claim, k)), None)
 
 
 def _is_smooth(modeller: Modeller, index: int) -> bool:

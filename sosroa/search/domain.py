@@ -6,7 +6,7 @@ import numpy as np
 from flint import fmpq
 
 from sosroa.clock import Clock
-from sosroa.errors import InputError, plain
+from sosroa.errors import InputError, NotProved
 from sosroa.kernel.chebyshev import Box
 from sosroa.kernel.equilibrium import sign_at
 from sosroa.kernel.parser import Guard
@@ -103,7 +103,7 @@ def clear_of(
 ) -> tuple[Box, list[str]]:
     """The box, cut back until every guard keeps its sign on it, and a note for each such guard."""
     notes = []
-    for guard in dict.fromkeys(guards):
+    for guard in {guard.value: guard for guard in guards if guard.value.symbols}.values():
         original = box
         for _ in range(4 * flow.n):
             # A guard that merely gets small is no reason to cut; one that vanishes is.
@@ -114,16 +114,37 @@ def clear_of(
             assert point is not None
             low, high = ends_of(box)
             shares = np.maximum(point / low[:, 0], point / high[:, 0])
-            shares *= [guard.value.has(x) for x in flow.recast.symbols]
+            shares *= [x in guard.value.symbols for x in flow.system.symbols]
+            if not shares.max() > 1e-6:
+                raise NotProved(
+                    f"[uncertain]: {_named(guard)} reaches zero within the ranges; narrow them"
+                )
             cut = list(box)
             for i in np.flatnonzero(shares > 0.9 * shares.max()):
                 end = short(0.999 * abs(point[i]))
                 cut[i] = (box[i][0], end) if point[i] > 0 else (-end, box[i][1])
             box = tuple(cut)
         if box != original:
-            kind = "root's or logarithm's argument" if guard.positive else "denominator"
-            notes.append(f"The box was cut back to where the {kind} {plain(guard.value)} is not 0.")
+            share = np.prod(half_widths(box) / half_widths(original))
+            notes.append(
+                f"The box was cut back, to {share:.1%} of its volume, so that {_named(guard)} "
+                "is not 0 in it."
+            )
     return box, notes
+
+
+def cut_note(uncut: Box, domain: Box, volume: float) -> list[str]:
+    """The user thinks of the box that they gave, not of what was left of it."""
+    if uncut in ((), domain):
+        return []
+    share = volume / np.prod(2 * half_widths(uncut))
+    return [f"The region fills about {100 * share:.3g}% of the box as it was before the cut."]
+
+
+def _named(guard: Guard) -> str:
+    if guard.text.startswith("the determinant"):
+        return guard.text
+    return f"the {'argument' if guard.positive else 'denominator'} {guard.text}"
 
 
 def _nearest_low(
@@ -136,11 +157,12 @@ def _nearest_low(
 ) -> Array | None:
     """The point nearest the equilibrium at which the guard has only `share` of its value there."""
     signed = vectorise([guard.value * sign_at(guard, flow.recast.point)], flow.recast.symbols)
-    whole = signed(flow.centre)[0, 0]
+    whole = signed(flow.origin)[0, 0]
     low, high = ends_of(box)
 
     def trouble(offsets: Array) -> tuple[Array, Array]:
-        shortfall = np.nan_to_num(share - signed(offsets + flow.centre)[0] / whole, nan=1)
+        least = np.min([signed(flow.origin + f.on_all_axes(offsets))[0] for f in flow.variants], 0)
+        shortfall = np.nan_to_num(share - least / whole, nan=1)
         return np.maximum(offsets / low, offsets / high).max(axis=0), shortfall
 
     return lowest_obstacle(trouble, box, rng, seeds=None if seed is None else seed[:, None]).point

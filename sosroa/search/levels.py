@@ -12,14 +12,14 @@ from sosroa.kernel.balls import rational
 from sosroa.kernel.chebyshev import Box
 from sosroa.kernel.claims import Claim
 from sosroa.kernel.polynomial import Poly
-from sosroa.kernel.proofs import Proof, Split, Subdivision
+from sosroa.kernel.proofs import Bound, Proof, Subdivision, leaves
 from sosroa.model.box import ends_of, short
+from sosroa.model.equilibrium import describe
 from sosroa.model.numeric import Array
 from sosroa.provers.dispatch import Prover
 from sosroa.provers.falsifier import Obstacle, Trouble, deepest_breach
 from sosroa.provers.sos import TooLarge
 from sosroa.provers.subdivision import Broken, Slide
-from sosroa.search.equilibrium import describe
 from sosroa.simulate.flow import Flow
 
 Proofs = dict[str, Proof]
@@ -92,9 +92,7 @@ def _pass(
 
 
 def _survives_lowering(proof: Proof) -> bool:
-    if isinstance(proof, Split):
-        return all(map(_survives_lowering, proof.halves))
-    return isinstance(proof, Subdivision)
+    return all(isinstance(leaf, Subdivision | Bound) for leaf in leaves(proof))
 
 
 def stated(
@@ -168,6 +166,8 @@ def limit_note(
 
 def breaks(flow: Flow, claim: Claim, point: Array) -> bool:
     """Whether ball arithmetic shows that every option fails at the point."""
+    if len(point) < len(claim.box):
+        return any(breaks(flow, claim, f.on_all_axes(point[:, None])[:, 0]) for f in flow.variants)
     offsets = []
     for y, (low, high) in zip(point.tolist(), claim.box, strict=True):
         if not float(low) <= y <= float(high):

@@ -1,29 +1,27 @@
 """A general "p > 0 on this set", by the provers and the checker that certificates use."""
 
-import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import arb
 
 from sosroa.clock import Clock
 from sosroa.errors import CertificateRejected, InputError, NotProved, Refuted
-from sosroa.kernel.balls import enclose, precision
+from sosroa.kernel.balls import precision
 from sosroa.kernel.checker import check_claim
 from sosroa.kernel.claims import Claim, Option, Theory
 from sosroa.kernel.equilibrium import Equilibrium
 from sosroa.kernel.proofs import kinds_in
 from sosroa.kernel.statement import Formula
 from sosroa.model.box import ends_of
+from sosroa.model.equilibrium import describe
 from sosroa.model.numeric import vectorise
-from sosroa.model.printing import as_text
+from sosroa.model.printing import as_text, outwards
 from sosroa.model.problem import Problem
-from sosroa.model.system import System, parse_constant, parse_in
+from sosroa.model.system import System
 from sosroa.provers.dispatch import Prover
 from sosroa.provers.falsifier import best_of, climb
-from sosroa.search.equilibrium import describe
 from sosroa.search.levels import breaks
 from sosroa.search.settings import Settings
 from sosroa.simulate.flow import Flow
@@ -69,10 +67,11 @@ def _prove(
     still = System(dict.fromkeys(names, 0))
     texts = []
     for place, sign, expression in options:
-        parse_in(still, text := as_text(expression, place, names), place)
+        still.function(text := as_text(expression, place, names), place)
         texts.append(f"{sign}*({text})")
     Problem(still, domain=box)  # validates the intervals
-    ends = [(_outwards(still, low, -1), _outwards(still, high, 1)) for low, high in box.values()]
+    nodes = [[still.constant(as_text(end), "box") for end in pair] for pair in box.values()]
+    ends = [(outwards(low, -1), outwards(high, 1)) for low, high in nodes]
     # Expressions are expanded about an equilibrium, so the box's centre is made one.
     centre = tuple((low + high) / 2 for low, high in ends)
     offsets = tuple((low - c, high - c) for (low, high), c in zip(ends, centre, strict=True))
@@ -95,16 +94,6 @@ def _prove(
                 str(error).replace("the equilibrium", "the centre of the box")
             ) from None
     return sorted(kinds)
-
-
-def _outwards(system: System, end: Any, sign: int) -> Fraction:
-    """A rational end as it is; for any other, a float that is proved to lie beyond it."""
-    value = parse_constant(system, as_text(end), "box")
-    if value.is_Rational:
-        return Fraction(value.p, value.q)
-    with precision():
-        ball = arb(sign * enclose(value, {}))
-        return sign * Fraction(math.nextafter(float(ball.upper()), math.inf))
 
 
 def _refute(flow: Flow, claim: Claim, functions: list[Formula]) -> None:

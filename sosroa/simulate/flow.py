@@ -3,29 +3,43 @@
 import math
 import warnings
 from collections import defaultdict
+from collections.abc import Sequence
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 
-from sosroa.kernel.balls import enclose
 from sosroa.kernel.claims import Theory
-from sosroa.kernel.equilibrium import jacobian
+from sosroa.kernel.equilibrium import slopes
 from sosroa.model.numeric import Array, VectorFunction, vector_field
+from sosroa.simulate.ranges import corners, follow_equilibrium
 
 
 class Flow:
-    """Call it on offsets y = x - x*, one column per point, to get their velocities."""
+    """Call it on offsets y = x - x*, one column per point, to get their velocities.
 
-    def __init__(self, theory: Theory) -> None:
-        self.theory = theory
+    Uncertain parameters are at the middles of their ranges, plus `shift`. Offsets are always from
+    the equilibrium of the middle values; this flow's own equilibrium is at the offset `rest`.
+    """
+
+    def __init__(self, theory: Theory, shift: Sequence[Fraction] = ()) -> None:
+        self.theory, self._is_variant = theory, bool(shift)
         self.recast = recast = theory.recast
-        self.system, self.n = recast.system, recast.n
-        self.centre = np.array([[float(recast.point[x])] for x in recast.symbols])
-        field = vector_field(self.system)
+        self.system, self.n = recast.system, len(recast.system.states)
+        self.origin = np.array([[float(recast.point[x])] for x in recast.symbols])  # of all axes
+        self.centre = self.origin[: self.n]
+        self.shift = np.array(shift or [Fraction()] * len(theory.ranges), float).reshape(-1, 1)
+        self.values = [
+            sum(ends) / 2 + x for ends, x in zip(self.system.ranges, shift, strict=False)
+        ]
+        field = vector_field(self.system, self.values)
         self.velocities: VectorFunction = lambda offsets: field(offsets + self.centre)
-        rows = jacobian(self.system)
-        self.jacobian = np.array([[float(enclose(e, recast.point)) for e in row] for row in rows])
+        if shift:
+            self.rest, (self.jacobian,) = follow_equilibrium(recast, self.shift)
+        else:  # on a kink, the mean of the slopes on its two sides
+            self.rest = np.zeros((self.n, 1))
+            self.jacobian = np.array(slopes(self.system, recast.point).mid().tolist(), float)
         self.jacobian[np.abs(self.jacobian) < 1e-45] = 0  # balls around an exact zero
         # Units for the states in which the Jacobian's rows and columns are of like size.
         balanced, (self.units, _) = scipy.linalg.matrix_balance(
@@ -39,6 +53,13 @@ class Flow:
     def __call__(self, offsets: Array) -> Array:
         return self.velocities(offsets)
 
+    @cached_property
+    def variants(self) -> tuple["Flow", ...]:
+        """This flow, then those at the corners of any uncertain ranges."""
+        if self._is_variant or not self.theory.ranges:
+            return (self,)
+        return self, *(Flow(self.theory, corner) for corner in corners(self.theory.ranges))
+
     @property
     def pace(self) -> float:
         """The slowest rate of convergence, or a stand-in where the linearisation has none."""
@@ -50,7 +71,7 @@ class Flow:
         recast, multiples = self.recast, defaultdict(list)
         atoms = [recast.atoms[index] for index in recast.atoms_in(recast.field)]
         for atom in atoms:
-            if atom.angle:
+            if atom.angle and atom.angle[0] < self.n:
                 multiples[atom.angle[0]].append(atom.angle[1])
         raw = [*recast.field, *(atom.argument for atom in atoms if not atom.angle)]
         return {
@@ -80,10 +101,17 @@ class Flow:
         """The cost form again, in the units in which the first one has a unit diagonal."""
         return self.cost_form(np.abs(np.diag(self.cost_form(self.units))) ** -0.5)
 
+    def on_all_axes(self, offsets: Array) -> Array:
+        """The points, with a row for the offset of each uncertain parameter."""
+        if not self.shift.size:
+            return offsets
+        return np.vstack([offsets, np.repeat(self.shift, offsets.shape[1], axis=1)])
+
     def is_odd_at(self, offsets: Array) -> bool:
         """Whether f(-y) = -f(y) at these points."""
-        return bool(np.allclose(self(offsets), -self(-offsets), rtol=1e-9, atol=0))
+        return all(np.allclose(f(offsets), -f(-offsets), rtol=1e-9, atol=0) for f in self.variants)
 
     def named(self, offset: Array) -> dict[str, float]:
-        """One point, in the user's names and coordinates."""
-        return dict(zip(self.system.states, (offset + self.centre[:, 0]).tolist(), strict=True))
+        """One point, with or without its uncertain parameters, in the user's coordinates."""
+        values = (offset + self.origin[: len(offset), 0]).tolist()
+        return {x.value: value for x, value in zip(self.recast.symbols, values, strict=False)}

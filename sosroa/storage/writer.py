@@ -8,9 +8,10 @@ from fractions import Fraction
 from typing import Any
 
 from sosroa.kernel.chebyshev import Array, Box
-from sosroa.kernel.proofs import Linearisation, Proof, Split, Subdivision
+from sosroa.kernel.proofs import Bound, Branch, Linearisation, Multiply, Proof, Split, Subdivision
 from sosroa.kernel.reader import FORMAT, VERSION
 from sosroa.kernel.statement import Bernstein, Formula, Function, Region, Statement
+from sosroa.kernel.system import Equations
 
 Json = dict[str, Any]
 
@@ -58,13 +59,7 @@ def to_json(statement: Statement, proofs: Mapping[str, Proof], notes: Sequence[s
     head = {
         "format": FORMAT,
         "version": VERSION,
-        "system": {
-            "name": statement.name,
-            "states": system.states,
-            "parameter_order": list(system.parameters),
-            "parameters": dict(system.parameters),
-            "dynamics": dict(system.dynamics),
-        },
+        "system": {"name": statement.name} | _system(system),
         "levels": {name: str(level) for name, level in levels.items()},
         "equilibrium": {
             "centre": vector(statement.equilibrium.centre),
@@ -89,6 +84,15 @@ def replace_notes(text: str, notes: Sequence[str]) -> str:
     return f'{head}\n "notes": {_compact(notes)},\n' + rest.partition("\n")[2]
 
 
+def _system(system: Equations) -> Json:
+    body: Json = {"states": system.states, "dynamics": dict(system.dynamics)}
+    body |= {"parameter_order": list(system.parameters), "parameters": dict(system.parameters)}
+    for key in ("uncertain", "definitions", "algebraic"):
+        if table := getattr(system, key):
+            body |= {f"{key.removesuffix('s')}_order": list(table), key: dict(table)}
+    return body
+
+
 def _compact(value: Any) -> str:
     return json.dumps(value, separators=(",", ":"), ensure_ascii=False)
 
@@ -101,7 +105,18 @@ def _proof(proof: Proof) -> Json:
     if isinstance(proof, Linearisation):
         return {"kind": "linearisation"}
     if isinstance(proof, Split):
-        return {"kind": "split", "axis": proof.axis, "halves": list(map(_proof, proof.halves))}
+        return {"kind": "split", "axis": proof.axis, "halves": list(map(_proof, proof.parts))}
+    if isinstance(proof, Branch):
+        return {"kind": "branch", "kink": proof.kink, "halves": list(map(_proof, proof.parts))}
+    if isinstance(proof, Bound):
+        return {"kind": "bound", "option": proof.option}
+    if isinstance(proof, Multiply):
+        denominators = [
+            {"text": d.text, "power": d.power, "names": "offsets" if d.offsets else "values"}
+            for d in proof.denominators
+        ]
+        body = {"option": proof.option, "denominators": denominators}
+        return {"kind": "multiply"} | body | {"proof": _proof(proof.parts[0])}
     if isinstance(proof, Subdivision):
         return {
             "kind": "subdivision",
@@ -123,6 +138,7 @@ def _proof(proof: Proof) -> Json:
     return {
         "kind": "sos",
         "options": proof.options,
+        "angles": None if proof.angles is None else [[i, str(c)] for i, c in proof.angles.items()],
         "cutoff": str(proof.cutoff),
         "order": proof.order,
         "margin": str(proof.margin),

@@ -1,0 +1,31 @@
+"""From what the search has found to a certificate."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from sosroa.certificate.certificate import Certificate, holding
+from sosroa.certificate.proved import contents
+from sosroa.errors import plain
+from sosroa.kernel.proofs import Proof
+from sosroa.kernel.statement import Statement
+from sosroa.storage.issuing import Memory, issue
+from sosroa.storage.writer import replace_notes, to_json
+
+
+def certificate_of(
+    statement: Statement,
+    proofs: Mapping[str, Proof],
+    notes: Sequence[str],
+    memory: Memory | None = None,
+) -> Certificate:
+    """Written, read back and checked. What `memory` has seen accepted is not replayed."""
+    return holding(issue(to_json(statement, proofs, notes), memory))
+
+
+def with_notes(certificate: Certificate, more: Sequence[str]) -> Certificate:
+    """A copy with more notes. They are no part of the statement, so nothing needs checking anew."""
+    old = contents(certificate)
+    notes = (*old.notes, *(plain(note, 500) for note in more))
+    copy = holding(replace(old, notes=notes, text=replace_notes(old.text, notes)))
+    copy.__dict__ = certificate.__dict__ | copy.__dict__
+    return copy

@@ -1,0 +1,86 @@
+"""What a certificate that the checker has accepted can tell. Words and pictures build on this."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from sosroa.kernel.contents import Contents
+from sosroa.model.system import System, as_system
+
+if TYPE_CHECKING:
+    from sosroa.certificate.union import Union
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The four levels, as the floats nearest the exact ones. Without a V1 the last two are None."""
+
+    gamma3: float
+    eta: float
+    gamma1: float | None
+    gamma2: float | None
+
+
+class Proved:
+    _contents: Contents
+
+    @property
+    def name(self) -> str:
+        return self._contents.statement.name
+
+    @cached_property
+    def system(self) -> System:
+        return as_system(self._contents.statement.system)
+
+    @property
+    def levels(self) -> Levels:
+        s = self._contents.statement
+        outer = (None, None) if s.outer is None else (float(s.gamma1 or 0), float(s.outer.level))
+        return Levels(float(s.local.region.level), float(s.ball.eta), *outer)
+
+    @property
+    def equilibrium(self) -> dict[str, float]:
+        """By state, to the nearest float; any uncertain parameters are at their ranges' middles."""
+        centre = self._contents.statement.equilibrium.centre
+        return dict(zip(self.system.states, map(float, centre), strict=True))
+
+    @property
+    def domain(self) -> dict[str, tuple[float, float]]:
+        """The box D by state, in the user's coordinates."""
+        s = self._contents.statement
+        rows = zip(s.system.states, s.equilibrium.centre, s.domain, strict=True)
+        return {state: (float(x + low), float(x + high)) for state, x, (low, high) in rows}
+
+    @property
+    def provers(self) -> list[str]:
+        """The kinds of proof that it holds."""
+        return sorted(set().union(*self._contents.kinds.values()))
+
+    def contains(self, points: ArrayLike) -> Any:
+        """Whether points are proved to converge: N booleans for shape (N, n), one for shape (n,).
+
+        A point too near the boundary to decide gets False, never a True by rounding error.
+        """
+        return self._union.contains(points)
+
+    def volume(self) -> float:
+        """An estimate of the region's volume, from evenly spread points."""
+        return sum(self._union.volumes)
+
+    @cached_property
+    def _union(self) -> "Union":
+        from sosroa.certificate.union import Union
+
+        return Union(self._contents)
+
+
+def contents(certificate: Proved) -> Contents:
+    """A certificate's insides, for the rest of the package."""
+    return certificate._contents
+
+
+def local_volume(certificate: Proved) -> float:
+    """An estimate of the volume of S2 alone."""
+    return certificate._union.volumes[0]

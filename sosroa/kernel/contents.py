@@ -1,0 +1,45 @@
+"""From a certificate's text to what it proves. Every certificate comes this way."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from sosroa.kernel.balls import precision
+from sosroa.kernel.budget import allowance, metered
+from sosroa.kernel.checker import check
+from sosroa.kernel.claims import Theory
+from sosroa.kernel.errors import plain
+from sosroa.kernel.proofs import Proof, kinds_in
+from sosroa.kernel.reader import VERSION, Reader, parse_json
+from sosroa.kernel.statement import Statement
+
+# Rewrites the proofs of an older file. It cannot change the statement, and so need not be trusted.
+Migration = Callable[[Theory, Statement, dict[str, Proof]], dict[str, Proof]]
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A statement that the checker has accepted."""
+
+    statement: Statement
+    theory: Theory
+    kinds: dict[str, set[str]]  # of proof, by claim
+    notes: tuple[str, ...]
+    text: str
+
+
+def accept(text: str, migrate: Migration, done: Collection[str] = ()) -> Contents:
+    """Raises InputError if the text is no certificate, and CertificateRejected if it is false."""
+    # Overflow and undefined values fail the checker's comparisons; they need no warning too.
+    with metered(allowance(len(text))), precision(), np.errstate(all="ignore"):
+        root = parse_json(text)
+        reader = Reader(root)
+        statement, proofs = reader.statement(), reader.proofs()
+        notes = root.optional("notes", lambda node: [item.text() for item in node.items(1000)])
+        theory = Theory(statement.system, statement.equilibrium)
+        if reader.version < VERSION:
+            proofs = migrate(theory, statement, proofs)
+        check(theory, statement, proofs, done)
+    kinds = {name: set(kinds_in(proof)) for name, proof in proofs.items()}
+    return Contents(statement, theory, kinds, tuple(plain(n, 500) for n in notes or []), text)

@@ -1,0 +1,117 @@
+"""From the user's guess to an equilibrium that the checker can enclose."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+from flint import arb, arb_mat
+
+from sosroa.errors import CertificateRejected, InputError
+from sosroa.kernel.balls import Number, enclose_all, interval, rational
+from sosroa.kernel.equilibrium import Equilibrium, Point, enclosure, middles, slopes
+from sosroa.kernel.system import Equations
+from sosroa.model.box import short
+
+_DIGITS = 70
+
+
+def find_equilibrium(system: Equations, guess: tuple[Fraction, ...]) -> Equilibrium:
+    """Exact if it is a short rational, and otherwise enclosed to some sixty digits."""
+    cause = ""
+    for candidate in _candidates(system, guess):
+        try:
+            enclosure(system, candidate)
+            return candidate
+        except CertificateRejected as error:
+            cause = str(error) if "smooth" in str(error) else ""
+    start = describe(dict(zip(system.states, map(float, guess), strict=True)))
+    raise InputError(
+        f"[equilibrium]: no isolated equilibrium, with smooth dynamics, was found from {start}"
+        + (f" ({cause})" if cause else "")
+        + "; give a closer guess, and measure angles from a reference if only their differences "
+        "matter"
+    )
+
+
+def describe(point: dict[str, float], digits: int = 8) -> str:
+    return ", ".join(f"{name} = {value + 0:.{digits}g}" for name, value in point.items())
+
+
+def _candidates(system: Equations, guess: tuple[Fraction, ...]) -> Iterator[Equilibrium]:
+    zeros = (Fraction(),) * len(guess)
+    yield Equilibrium(guess, zeros)
+    root = _newton(system, guess)
+    if root is None:
+        return
+    for denominator in (10**6, 10**20):
+        centre = tuple(x.limit_denominator(denominator) for x in root)
+        if all(abs(a - b) < 1e-9 for a, b in zip(centre, root, strict=True)):
+            yield Equilibrium(centre, zeros)
+    radius = Fraction(10) ** (len(str(int(max(map(abs, root))))) + 10 - _DIGITS)
+    yield Equilibrium(root, (radius,) * len(root))
+    if system.kinks:
+        yield from _on_a_kink(system, root, radius)
+
+
+def _on_a_kink(
+    system: Equations, root: tuple[Fraction, ...], radius: Fraction
+) -> Iterator[Equilibrium]:
+    """There the Jacobian's enclosure stays wide. Krawczyk's test needs radii r with M r < r, for
+    M = |I - Y J|, and r = (I - M)^-1 1 is such if any are."""
+    spread = interval(rational(-radius), rational(radius))
+    slope = slopes(system, _point(system, [rational(x) + spread for x in root]))
+    change = _inverse(slope) * slope
+    n = len(root)
+    sizes = [[float(abs(change[i, j] - int(i == j)).upper()) for j in range(n)] for i in range(n)]
+    if np.isfinite(sizes).all():
+        shares = np.linalg.lstsq(np.eye(n) - 1.01 * np.array(sizes), np.ones(n), rcond=1e-300)[0]
+        yield Equilibrium(root, tuple(radius * short(abs(share)) for share in shares))
+
+
+def _point(system: Equations, values: list[Number]) -> Point:
+    return dict(zip(system.symbols, values, strict=True)) | middles(system)
+
+
+def _inverse(slope: arb_mat) -> arb_mat:
+    n = slope.nrows()
+    identity = arb_mat([[int(i == j) for j in range(n)] for i in range(n)])
+    return slope.mid().solve(identity, nonstop=True, algorithm="approx").mid()
+
+
+def _newton(system: Equations, guess: tuple[Fraction, ...]) -> tuple[Fraction, ...] | None:
+    """Damped Newton steps in high precision. Progress is judged in steps, not in f's units."""
+
+    def correction(x: arb_mat) -> arb_mat:
+        residual = enclose_all(system.field, _point(system, x.entries()))
+        return (inverse * arb_mat([[value] for value in residual]).mid()).mid()
+
+    def length(vector: arb_mat) -> Number:
+        return sum(abs(entry) for entry in vector.entries())
+
+    x = arb_mat([[rational(value)] for value in guess]).mid()
+    nudge = arb_mat([[arb(0.01) * (i + 1)] for i in range(len(guess))])
+    is_fresh = False
+    for iteration in range(300):
+        if not is_fresh:
+            inverse = _inverse(slopes(system, _point(system, x.entries())))
+            step = correction(x)
+        if not length(step) < 1e30:  # a singular Jacobian, or a point where f is undefined
+            if iteration:
+                break
+            x = (x + nudge).mid()
+            continue
+        if length(step) < 10.0**-_DIGITS * (1 + length(x)) / 1e5:
+            break
+        for _ in range(30):
+            if length(following := correction((x - step).mid())) < length(step):
+                break
+            step /= 2
+        else:
+            break
+        # While each step gains nine digits, a new Jacobian is not worth its cost.
+        is_fresh = bool(length(following) < 1e-9 * length(step))
+        x, step = (x - step).mid(), following
+    if not length(x) < 1e100:
+        return None
+    scaled = ((entry * 10**_DIGITS + 0.5).mid().floor().unique_fmpz() for entry in x.entries())
+    return tuple(Fraction(int(whole or 0), 10**_DIGITS) for whole in scaled)

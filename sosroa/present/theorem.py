@@ -1,0 +1,109 @@
+"""What a certificate proves, in words. Every printed set is rounded inwards."""
+
+from collections.abc import Callable, Iterator
+from decimal import Context, Decimal
+from fractions import Fraction
+from math import ceil, floor
+
+from sosroa.errors import plain
+from sosroa.kernel.chebyshev import Box
+from sosroa.kernel.contents import Contents
+from sosroa.kernel.statement import Bernstein, Formula, Function, Statement
+
+_MEANINGS = {
+    "gamma3": "S2 = {V2 <= gamma3} is invariant and converges",
+    "eta": "the ball below lies in S2",
+    "gamma1": "{V1 <= gamma1} lies in the ball",
+    "gamma2": "{V1 <= gamma2} flows into S2",
+}
+
+
+def theorem(contents: Contents) -> str:
+    """Only what the checker derived, in full, so that no text in the file can pose as a result."""
+    statement, system = contents.statement, contents.statement.system
+    names = ["V2", *[f"stage {k}" for k in range(1, len(statement.stages) + 1)], "V1"]
+    lines = ["Proved. For the system"]
+    lines += [f"  {state}' = {whole(rate)}" for state, rate in system.dynamics.items()]
+    lines += [f"  with {z} such that 0 = {whole(text)}" for z, text in system.algebraic.items()]
+    named = {**system.definitions, **system.parameters}
+    lines += [f"  where {name} = {whole(text)}" for name, text in named.items()]
+    lines += [f"  for {line}" for line in ranges(statement)]
+    goal = "that value's own equilibrium, near" if system.uncertain else "the equilibrium"
+    lines += [
+        f"every solution that starts in one of these sets stays in them, and converges to {goal}"
+    ]
+    lines += [f"  {equilibrium(statement)}", ""]
+    for name, region in zip(names, statement.regions, strict=False):
+        lines += [f"  {name} <= {level(region.level)} with {box(statement, region.box)}"]
+        lines += [f"    where {name} is {_function(region.function)}"]
+    return "\n".join([*lines, "", *levels(contents), ""])
+
+
+def whole(text: str) -> str:
+    return plain(" ".join(text.split()), len(text))
+
+
+def ranges(statement: Statement) -> list[str]:
+    pairs = statement.system.uncertain.items()
+    return [f"every constant {p} in [{whole(low)}, {whole(high)}]" for p, (low, high) in pairs]
+
+
+def rounded(value: Fraction, unit: Fraction, digits: int, way: Callable[[Fraction], int]) -> str:
+    """`value` rounded one `way`, keeping `digits` digits on the scale of `unit`."""
+    power = (Decimal(unit.numerator) / unit.denominator).adjusted() + 1 - digits
+    decimal = Decimal(f"{way(value / Fraction(10) ** power)}e{power}").normalize(Context(5000))
+    return f"{decimal:f}" if -6 <= decimal.adjusted() < 16 else f"{decimal:e}"
+
+
+def level(value: Fraction) -> str:
+    return rounded(value, value, 20, floor)
+
+
+def levels(contents: Contents) -> Iterator[str]:
+    s, used = contents.statement, {name: set[str]() for name in _MEANINGS}
+    for claim, kinds in contents.kinds.items():
+        group = claim.split("/")[0]
+        used["gamma3" if group == "core" else group if group in used else "gamma2"] |= kinds
+    values = s.local.region.level, s.ball.eta, s.gamma1, s.outer.level if s.outer else None
+    for (name, meaning), value in zip(_MEANINGS.items(), values, strict=True):
+        if value is not None:
+            provers = ", ".join(sorted(used[name])) or "ball arithmetic"
+            yield f"  {name:6} = {level(value):12} {meaning:47} by {provers}"
+    axes = zip(s.system.states, s.ball.box, strict=True)
+    reach = ", ".join(f"{rounded(r, r, 4, floor)} in {state}" for state, (_, r) in axes)
+    yield f"  The ball is the ellipsoid about the equilibrium with half-axes {reach}."
+    if s.gamma1 is not None and s.gamma1 < 0:
+        yield "  gamma1 is negative because V1, a fit, need not be positive. {V1 <= gamma1} may be"
+        yield "  empty; the region does not depend on it."
+
+
+def equilibrium(statement: Statement) -> str:
+    point, is_exact = [], not any(statement.equilibrium.radius)
+    rows = zip(
+        statement.system.states, statement.equilibrium.centre, statement.ball.box, strict=True
+    )
+    for state, x, (_, reach) in rows:
+        text = rounded(x, reach, 9, round)
+        is_exact &= Fraction(text) == x
+        point.append(f"{state} = {text}")
+    return ", ".join(point) + (" (exact)" if is_exact else " (rounded)")
+
+
+def box(statement: Statement, offsets: Box, inwards: bool = True) -> str:
+    """Rounded inwards, it lies inside the stored box wherever x* is in its enclosure."""
+    up, down = (ceil, floor) if inwards else (round, round)
+    centres, radii = statement.equilibrium.centre, statement.equilibrium.radius
+    sides = []
+    for state, x, r, (a, b) in zip(statement.system.states, centres, radii, offsets, strict=True):
+        low, high = rounded(x + r + a, a, 6, up), rounded(x - r + b, b, 6, down)
+        sides.append(f"{state} in [{low}, {high}]")
+    return ", ".join(sides)
+
+
+def _function(function: Function) -> str:
+    if isinstance(function, Formula):
+        return whole(function.text)
+    if isinstance(function, Bernstein):
+        return f"the stored Bernstein polynomial of degree {max(function.degrees)} in each state"
+    degree = max(map(sum, function.terms), default=0)
+    return f"the stored polynomial of degree {degree}, with {len(function.terms)} terms"
