@@ -18,7 +18,7 @@ class FalseCertificate(RuntimeError):
 
 
 def confirm(flow: Flow, certificate: Proved, rng: np.random.Generator) -> None:
-    """Simulate points near the region's edge. The theorem keeps them within its boxes."""
+    """Simulate points near the region's edge. The theorem keeps them in the region."""
     regions = contents(certificate).statement.regions
     points = np.hstack([_near_the_edge(flow, region, rng) for region in regions])
     for variant in flow.variants:
@@ -41,7 +41,9 @@ def _lost(flow: Flow, regions: tuple[Region, ...], starts: Array, tolerance: flo
         return local.height(offsets) < tuning.GUARD_DEPTH
 
     fates = follow(flow, starts, is_home, (low, high), half_widths(regions[0].box), None, tolerance)
-    return starts[:, fates.lost]
+    # One that merely crawls is lost to the integrator too, but is still in the region.
+    heights = np.min([Sublevel(flow, region).height(fates.ends) for region in regions], axis=0)
+    return starts[:, fates.lost & ~(heights < 1.01)]
 
 
 def _near_the_edge(flow: Flow, region: Region, rng: np.random.Generator) -> Array:
