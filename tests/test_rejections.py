@@ -1,75 +1,24 @@
 """Each false or damaged certificate is rejected, and each check in the checker is needed."""
 
 import ast
-import base64
+import importlib
 import sys
-import zlib
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ALONE, ELLIPSE, ROOT, checked, document, van_der_pol
+from forging import best_proofs, edited, region, repacked, statement, times
+from support import ALONE, ELLIPSE, ROOT, van_der_pol
 
 import sosroa
 from sosroa import errors
 from sosroa.kernel.approximation import approximate
 from sosroa.kernel.balls import precision
 from sosroa.kernel.chebyshev import Model
-from sosroa.kernel.checker import check_claim
-from sosroa.kernel.claims import Claim, Option, Theory
-from sosroa.kernel.equilibrium import Equilibrium
-from sosroa.kernel.polynomial import Poly
-from sosroa.kernel.proofs import Linearisation, Square, SumOfSquares
+from sosroa.kernel.statement import Polynomial
 from sosroa.provers import sdp
 
-
-def edited(kind, path, change):
-    """A forgery: the stored certificate with the value at `path` changed."""
-
-    def forge():
-        data = node = document(kind)
-        *parents, last = path
-        for key in parents:
-            is_claim = isinstance(node, list) and isinstance(key, str)
-            node = next(p for p in node if p["claim"] == key) if is_claim else node[key]
-        node[last] = change(node[last]) if callable(change) else change
-        checked(data)
-
-    return forge
-
-
-def times(factor):
-    return lambda text: str(Fraction(text) * Fraction(factor))
-
-
-def repacked(dtype, change):
-    def edit(text):
-        numbers = change(np.frombuffer(zlib.decompress(base64.b64decode(text)), dtype))
-        return base64.b64encode(zlib.compress(numbers.astype(dtype).tobytes())).decode()
-
-    return edit
-
-
-def vanishing(poly, squares, anchors):
-    """A hand-made proof that `poly` is positive on [-1, 1]^2, except at the origin."""
-
-    def forge():
-        zeros, unit = (Fraction(0),) * 2, ((Fraction(-1), Fraction(1)),) * 2
-        recast = Theory(sosroa.System({"x": "-x", "y": "-y"}), Equilibrium(zeros, zeros)).recast
-        proof = SumOfSquares((), squares, margin=Fraction(1), anchors=anchors)
-        check_claim(recast, Claim("test", unit, (Option(poly),), "strict"), proof)
-
-    return forge
-
-
-def linearised():
-    zero, unit = (Fraction(0),), ((Fraction(-1), Fraction(1)),)
-    recast = Theory(sosroa.System({"x": "-x"}), Equilibrium(zero, zero)).recast
-    check_claim(recast, Claim("test", unit, (Option(X),)), Linearisation())
-
-
-X, Y = Poly.variable(0), Poly.variable(1)
-BOTH = ((1, 0, 0, 0), (0, 1, 0, 0))
 DECREASE = ("proofs", "gamma2/decrease")
 RESIDUAL, CELL = "residual is larger", "lower bound is not positive"
 
@@ -120,16 +69,11 @@ FORGERIES = {
         "enclosure is too wide",
     ),
     "hidden pole": (edited("sos", ("system", "dynamics", "x1"), "-x2*x1/x1"), "not smooth"),
-    "linear residual": (vanishing(X * X + Y * Y + X * 0.001, (), BOTH), "lower order"),
-    "flat direction": (vanishing(X * X, (), BOTH[:1]), "vanishes at points other"),
-    "square too large": (
-        vanishing(X * X + Y * Y, (Square(("one", 0), BOTH[:1], ((2,),), 0),), BOTH),
-        "exceeds the margin",
-    ),
-    "linearised, not quadratic": (linearised, "only the decrease"),
     "log across zero": (lambda: approximate.__wrapped__("log", 0.5, 1.0), "singularity"),
     "not a number": (lambda: Model(np.array([np.nan]), 0), "undefined or too large"),
 }
+for path in sorted((ROOT / "tests").glob("*_forgeries.py")):
+    FORGERIES |= importlib.import_module(path.stem).FORGERIES
 
 
 def rejects(name):
@@ -143,8 +87,20 @@ def test_forgery_is_rejected(name):
     rejects(name)
 
 
+def slips_through(name):
+    """Whether no condition rejects it: it is accepted, or the checker trips over what is absent."""
+    try:
+        with precision(), np.errstate(all="ignore"):
+            FORGERIES[name][0]()
+    except sosroa.SosroaError:
+        return False
+    except (LookupError, TypeError, ValueError):
+        pass
+    return True
+
+
 def test_each_check_is_needed(monkeypatch):
-    """Disable each call of `require` in turn: the test of some forgery must then fail."""
+    """Disable each call of `require` in turn: some forgery that it rejected must slip through."""
     sites = {
         (str(path), node.lineno)
         for path in (ROOT / "sosroa").rglob("*.py")
@@ -160,17 +116,20 @@ def test_each_check_is_needed(monkeypatch):
             tripped.append(site)
             original(condition, cause)
 
+    for path in (ROOT / "sosroa" / "kernel").glob("*.py"):
+        importlib.import_module(f"sosroa.kernel.{path.stem}")
     for name, module in list(sys.modules.items()):
         if name.startswith("sosroa.") and vars(module).get("require") is original:
             monkeypatch.setattr(module, "require", require)
-    witnesses = {}
+    witnesses = {site: [] for site in sites}
     for name in FORGERIES:
         rejects(name)
-        witnesses[tripped[-1]] = name
-    assert sites == witnesses.keys()
-    for disabled, name in witnesses.items():  # noqa: B007
-        with pytest.raises((Exception, pytest.fail.Exception)):
-            rejects(name)
+        witnesses[tripped[-1]].append(name)
+    idle = []
+    for disabled in sites:
+        if not any(map(slips_through, witnesses[disabled])):
+            idle.append(f"{Path(disabled[0]).name}:{disabled[1]}")
+    assert not idle, " ".join(idle)
 
 
 def test_a_solver_that_claims_success_proves_nothing(monkeypatch):
@@ -190,3 +149,26 @@ def test_a_prover_that_lies_is_stopped_by_the_final_check(monkeypatch):
     monkeypatch.setattr("sosroa.provers.sos._square", lambda *_: None)
     with pytest.raises(sosroa.NotProved, match="checker did not accept"):
         sosroa.certify(van_der_pol(v2=ELLIPSE, v1=ALONE), prover="sos")
+
+
+def with_range(dynamics, low, high, s2, core):
+    """A statement whose core is a round ball of that level."""
+    system, ones = sosroa.System(dynamics, uncertain={"p": [low, high]}), [1] * len(dynamics)
+    squares = {tuple(2 * (i == j) for j in dynamics): Fraction(1) for i in dynamics}
+    ball = region(Polynomial(tuple(dynamics), squares), core, *ones)
+    return statement(system, region(*s2, *ones), ball)
+
+
+SPIRAL = {"x": "p - x + 5*y", "y": "5*(p - x) - y"}
+SINGULAR = sosroa.System({"x": "-x + 0*z"}, algebraic={"z": "(1 - 2*x)*z - 1"})
+ONE_CLAIM_SHORT = {
+    "core/rim": with_range(SPIRAL, -0.15, 0.15, ("(x - p)^2 + y^2", 0.3), 0.04),
+    "core/contraction": with_range({"x": "p*x/100 - x^3"}, 1, 2, ("x^2", 0.81), 0.25),
+    "gamma3/decrease": with_range({"x": "-x + p*x^3"}, 1, 2, ("x^2", 0.81), 0.01),
+    "gamma3/defined/1": statement(SINGULAR, region("x^2", 0.81, 1)),
+}
+
+
+@pytest.mark.parametrize("claim", ONE_CLAIM_SHORT)
+def test_no_claim_on_ranges_or_algebraic_equations_follows_from_the_others(claim):
+    assert best_proofs(ONE_CLAIM_SHORT[claim])[1] == [claim]
