@@ -40,7 +40,8 @@ class Union:
         for member in reversed(self.members):
             inside[~inside] = member.contains(rows[~inside].T)
         # A fraction, or a whole number above 2^53, is judged as it is, not as the nearest float.
-        for j in np.flatnonzero((given != rows).any(axis=1) & np.isfinite(rows).all(axis=1)):
+        moved = _is_moved(given, rows) if given.dtype == object else given != rows
+        for j in np.flatnonzero(moved.any(axis=1) & np.isfinite(rows).all(axis=1)):
             point = [_exactly(x) for x in given[j]]
             inside[j] = any(member.exactly(point) for member in self.members)
         return bool(inside[0]) if floats.shape == (len(states),) else inside
@@ -75,6 +76,15 @@ def _as_arrays(points: Any) -> tuple[Array, Array]:
         return given, np.asarray(given, float)
     except (TypeError, ValueError, OverflowError):
         raise InputError("points: not an array of real numbers; give one row per point") from None
+
+
+def _is_moved(given: Array, floats: Array) -> Array:
+    """Numpy's own scalars compare with floats after rounding, so they are not asked."""
+
+    def is_moved(x: Any, near: float) -> bool:
+        return not isinstance(x, float) and math.isfinite(near) and _exactly(x) != near
+
+    return np.frompyfunc(is_moved, 2, 1)(given, floats).astype(bool)
 
 
 def _exactly(x: Any) -> Fraction:

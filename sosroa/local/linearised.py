@@ -22,7 +22,8 @@ def prove_core(setup: Setup, around: Sublevel) -> tuple[Region, Proofs]:
     directions *= Ellipsoid(form, 1).reach[:, None]
     directions /= np.sqrt((directions * (form @ directions)).sum(axis=0))
     radius = float((half_widths(around.region.box) / Ellipsoid(form, 1).reach).min())
-    sos_tries = 4 if prover.mode == "sos" else 0
+    # On a kink the Jacobian jumps however small the core is, so each side gets its own proof.
+    sos_tries = 12 if len(flow.sides) > 1 else 4 if prover.mode == "sos" else 0
     for _ in range(60):
         radius /= 1.5
         if not (around.height(radius * directions) < 0.3).all():

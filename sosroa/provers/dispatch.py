@@ -60,6 +60,9 @@ class Prover:
         return self._smooth(claim, slide)
 
     def _smooth(self, claim: Claim, slide: Slide | None) -> Proof:
+        if claim.vanishing and not claim.central:  # away from x*, it may well hold strictly
+            with contextlib.suppress(NotProved):
+                return prove_by_subdivision(self.recast, claim, self.clock, self.work / 100, None)
         if self.mode == "sos" or claim.vanishing:  # no cell about the equilibrium ever closes
             again = 100 if self.prefers_sos else 40
             return self._sos(claim, Allowance(330, again, self.solver, splits=3))

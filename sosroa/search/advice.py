@@ -65,8 +65,10 @@ def refuse_conservation(system: Equations, guess: Array) -> None:
         last = max(line.symbols, key=symbols.index)
         point = {x: rational(Fraction(repr(float(v)))) for x, v in zip(symbols, guess, strict=True)}
         rest = last + (number(enclose(line, point)) - line) / line.diff(last)
+        shares = (text_of(line.diff(x) * x) for x in symbols if x in line.symbols)
+        words = " + ".join(shares).replace("+ -", "- ")  # in the order of the user's states
         raise NotProved(
-            f"[dynamics]: {plain(text_of(line), 200)} is conserved, so solutions on its other "
+            f"[dynamics]: {plain(words, 200)} is conserved, so solutions on its other "
             f"levels cannot reach this equilibrium; take {last.value} out of [dynamics] and the "
             f'other tables, and put {last.value} = "{plain(text_of(rest), 300)}" in [definitions]'
         )
@@ -104,6 +106,11 @@ def _conserved(system: Equations, basis: list[Node], guess: Array) -> Node | Non
 
 def no_quadratic(flow: Flow) -> NotProved:
     """The reason why no function was found that decreases near the equilibrium."""
+    if len(flow.sides) > 1 and flow.is_hurwitz:
+        return NotProved(
+            "the equilibrium is on a kink, and no quadratic function decreases on all its sides; "
+            "check that each side is damped, or give a decreasing function as [v2] expression"
+        )
     neutral = flow.eigenvalues[flow.eigenvalues.real > -1e-11 * flow.speed]
     if neutral.imag.any():
         return NotProved(

@@ -14,6 +14,7 @@ from sosroa.kernel.claims import Theory
 from sosroa.kernel.equilibrium import slopes
 from sosroa.model.numeric import Array, VectorFunction, vector_field
 from sosroa.simulate.ranges import corners, follow_equilibrium
+from sosroa.simulate.sides import common_form, one_sided_jacobians
 
 
 class Flow:
@@ -60,6 +61,12 @@ class Flow:
             return (self,)
         return self, *(Flow(self.theory, corner) for corner in corners(self.theory.ranges))
 
+    @cached_property
+    def sides(self) -> Array:
+        """The Jacobians on each side of the kinks that the equilibrium lies on."""
+        point = self.origin + self.on_all_axes(self.rest)
+        return one_sided_jacobians(self.recast, point, self.jacobian)
+
     @property
     def pace(self) -> float:
         """The slowest rate of convergence, or a stand-in where the linearisation has none."""
@@ -95,7 +102,8 @@ class Flow:
             form = scipy.linalg.solve_continuous_lyapunov(
                 scaled.T, -np.eye(self.n) if cost is None else -cost
             )
-        return (form + form.T) / 2 / np.outer(weights, weights)
+        form = (form + form.T) / 2 / np.outer(weights, weights)
+        return common_form(form, self.sides) if len(self.sides) > 1 and self.is_hurwitz else form
 
     def rescaled_form(self) -> Array:
         """The cost form again, in the units in which the first one has a unit diagonal."""
