@@ -5,6 +5,7 @@ import math
 from fractions import Fraction
 
 import numpy as np
+import properties
 import pytest
 import sympy
 from flint import arb
@@ -176,3 +177,16 @@ def test_the_equilibrium_stays_in_its_enclosure():
     system = sosroa.System({"x": "-x + 5*sqrt((x - 1)^2)/(x - 1)"})
     recast = Theory(system, Equilibrium((Fraction(5),), (Fraction(1, 10**20),))).recast
     assert float(recast.point[recast.symbols[0]]) == 5
+
+
+def test_values_slopes_balls_and_models_agree_with_mpmath():
+    counts, failures = properties.run(range(1, 500))
+    assert failures == []
+    assert len(counts) == 6
+    assert min(counts.values()) > 250
+
+
+def test_the_comparison_with_mpmath_notices_a_fault(monkeypatch):
+    monkeypatch.setattr("sosroa.kernel.chebyshev.upward", lambda bound: bound / 1000)
+    monkeypatch.setitem(sosroa.kernel.graph._SLOPES, "atan", lambda x: x)
+    assert {"model", "derivative"} <= {name for _, name in properties.run(range(1, 100))[1]}

@@ -1,6 +1,7 @@
 """Change every field of a certificate of each kind: the mutant is refused, or still true."""
 
 import copy
+import json
 import random
 from fractions import Fraction
 
@@ -97,3 +98,18 @@ def test_junk_in_any_field_gets_a_clear_error_or_is_ignored(kind):
                 refused += 1
                 assert len(str(error)) < 600
     assert refused > 100
+
+
+def test_fuzzed_text_is_read_or_gets_a_clear_error():
+    rng, refused = random.Random(2), 0
+    texts = [json.dumps(document(kind)) for kind in ("taylor", "energy", "subdivision")]
+    scraps = [*'{}[]",:-/.e09\\\0é', "", "null", "NaN", "1e999", "\\ud800", '"x"', "[[", "9" * 4400]
+    for _ in range(600):
+        text = rng.choice(texts)
+        at = rng.randrange(rng.choice([900, len(text)]))
+        try:
+            sosroa.Certificate(text[:at] + rng.choice(scraps) + text[at + rng.randrange(3) :])
+        except sosroa.SosroaError as error:
+            refused += 1
+            assert str(error).isprintable()
+    assert refused > 300
