@@ -45,6 +45,25 @@ VIOLATION_STEPS = 80
 
 # Clearing times
 
+# By effort, how far short of the first failing time the proof stops. Each halving of that share
+# costs about as much again as the last, since trajectories linger by the boundary.
+CLEARING_GAPS = (0.008, 0.003, 0.0005)
+CLEARING_SAMPLES = 128  # clearing times simulated together; fewer would take hardly less time
+CLEARING_HORIZON = 30  # slowest time constants; a fault that is harmless so long is left at that
+SLIPPED_TURNS = 2  # an angle this far from its equilibrium does not come back
+# Degrees at which a patch is cheapest for its size, with room left below the checker's most.
+PATCH_ROWS = 29
+PATCH_COLUMNS = 26
+# How loose the bound on growth may be, as a share of what nonlinearity adds to it: at first, and
+# once errors have grown too large. Its price goes as one over this share.
+GROWTH_SHARES = (0.3, 0.06)
+# A tube's radius stays under this share of the target's, and what the radius adds to growth under
+# this many e-folds a step. Both leave room for another machine's rounding.
+TUBE_RADIUS = 0.25
+TUBE_FEEDBACK = 0.15
+TUBE_FAILURES = 8  # each halves the piece that is tried, so this many find the end to 1%
+UNCERTAIN_CASES = 32  # parts of the ranges, each with its own path; errors shrink in proportion
+
 
 # Grids and records
 

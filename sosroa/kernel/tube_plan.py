@@ -1,0 +1,166 @@
+"""A certificate's fault: reading its plan of tubes, and checking that it covers [0, T]."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from sosroa.kernel import limits
+from sosroa.kernel.balls import enclose, interval, precision, rational
+from sosroa.kernel.chebyshev import Array, Modeller
+from sosroa.kernel.claims import Theory
+from sosroa.kernel.errors import CertificateRejected, require
+from sosroa.kernel.reader import Entry
+from sosroa.kernel.statement import Region, Statement
+from sosroa.kernel.system import Equations
+from sosroa.kernel.tube_bounds import Norm
+from sosroa.kernel.tube_field import Field, Span
+from sosroa.kernel.tubes import Front, Step, Target, Tube, front_at, patch_for
+
+_MOST = 10**6
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Clearing times that take these steps together, and then part or have arrived."""
+
+    span: Span
+    steps: tuple[Step, ...]
+    parts: tuple["Piece", ...] = ()
+    region: int | None = None  # where they arrive, if not in a ball about the equilibrium
+
+
+Leg = tuple[Step, Sequence[Piece]]  # a step during the fault, and the clearing times within it
+
+
+@dataclass(frozen=True, eq=False)
+class Fault:
+    system: Equations
+    start: dict[str, str]
+    clearing_time: Fraction
+    norm: Array
+    cuts: tuple[int, ...]  # of each uncertain range, into equal parts
+    plans: Sequence[Sequence[Leg]]  # one for each combination of those parts
+
+
+def read_fault(entry: Entry, system: Equations) -> Fault:
+    def step(entry: Entry) -> Step:
+        if not 1e-100 < (length := entry["length"].rational()) < 1e100:
+            entry["length"].fail("not between 1e-100 and 1e100")
+        return Step(length, *(entry[k].integer(-300, 300) for k in ("defect_goal", "growth_goal")))
+
+    def pieces(entry: Entry, depth: int = 0) -> Iterator[Piece]:
+        limits.at_most(depth, limits.NESTING, "the depth of a fault's pieces")
+        for piece in entry["pieces"].items(_MOST):
+            low, high = (end.rational() for end in piece["span"].items(2, 2))
+            steps = tuple(map(step, piece["steps"].items(_MOST)))
+            region = piece.optional("region", lambda e: e.integer(0, _MOST))
+            yield Piece((low, high), steps, tuple(pieces(piece, depth + 1)), region)
+
+    def by_state(table: Entry) -> dict[str, str]:
+        if table.table().keys() != set(system.states):
+            table.fail("not one entry for each state")
+        return {state: table[state].text() for state in system.states}
+
+    n, m = len(system.states), len(system.ranges)
+    shared = system.parameters, system.uncertain, system.definitions, system.algebraic
+    norm, cuts = entry["norm"].packed("<f8", n * n + 1), entry["cuts"].integers(m, m, 1, _MOST)
+    if len(norm) != n * n or not np.abs(norm).max() < 1e100:
+        entry["norm"].fail("not a square matrix of numbers below 1e100, with a row per state")
+    plans = entry["plans"].items(math.prod(cuts), math.prod(cuts))
+    return Fault(
+        Equations(by_state(entry["dynamics"]), *shared),
+        by_state(entry["start"]),
+        entry["clearing_time"].rational(),
+        norm.reshape(n, n),
+        cuts,
+        [[(step(leg), tuple(pieces(leg))) for leg in plan.items(_MOST)] for plan in plans],
+    )
+
+
+def cases(system: Equations, cuts: Sequence[int]) -> Iterator[tuple[Span, ...]]:
+    ends = [[a + (b - a) * k / m for k in range(m + 1)] for (a, b), m in zip(system.ranges, cuts)]  # noqa: B905
+    return itertools.product(*map(itertools.pairwise, ends))
+
+
+class Case:
+    """The tubes for the uncertain parameters in `ranges`, if there are any."""
+
+    def __init__(self, theory: Theory, fault: Fault, norm: Norm, ranges: Sequence[Span]) -> None:
+        system, point = theory.recast.system, theory.recast.point
+        self.theory, self.norm, self.ranges = theory, norm, ranges
+        self.during, self.after = Field(fault.system, ranges), Field(system, ranges)
+        start = [system.constant(text, f"[fault.start] {x}") for x, text in fault.start.items()]
+        self.start = front_at([enclose(value, {}) for value in start], norm)
+        self.target = Target(self.after, norm, [point[x] for x in system.symbols])
+
+    def covered(self, plan: Sequence[Leg], regions: Sequence[Region]) -> Fraction:
+        """Every clearing time from 0 to the one returned is proved to converge."""
+        time, front, spans = Fraction(0), self.start, list[Span]()
+        for step, pieces in plan:
+            tube = self._tube(self.during, front, front.span, step)
+            spans += self._arrived(tube.clearing(time, step), pieces, regions)
+            time, front = time + step.length, tube.end
+        reached = Fraction(0)
+        for low, high in spans:
+            reached = max(reached, high) if low <= reached else reached
+        return reached
+
+    def _tube(self, field: Field, front: Front, span: Span, step: Step) -> Tube:
+        patch = patch_for(field, self.norm, front, span, step)
+        return Tube(field, self.norm, front, span, step, patch)
+
+    def _arrived(
+        self, start: Front, pieces: Sequence[Piece], regions: Sequence[Region]
+    ) -> Iterator[Span]:
+        for piece in pieces:
+            front, (low, high), k = start, piece.span, piece.region
+            require(start.span[0] <= low < high <= start.span[1], "a piece leaves its parent's span")
+            for step in piece.steps:
+                front = self._tube(self.after, front, piece.span, step).end
+            if piece.parts:
+                yield from self._arrived(front, piece.parts, regions)
+                continue
+            if k is None:
+                has_arrived = not self.ranges and self.target.contracts(self.target.distance(front))
+            else:
+                has_arrived = k < len(regions) and self.is_inside(front, piece.span, regions[k])
+            require(has_arrived, "a tube does not end in a set that is proved to converge")
+            yield piece.span
+
+    def is_inside(self, front: Front, span: Span, region: Region) -> bool:
+        recast, (middles, halves) = self.theory.recast, front.box(span, self.norm)
+        box = []
+        for x, middle, half in zip(recast.symbols, middles, halves, strict=False):
+            ball = interval(-half, half) + middle - recast.point[x]
+            box.append((_outward(ball.lower(), -math.inf), _outward(ball.upper(), math.inf)))
+        if not all(a <= c and d <= b for (a, b), (c, d) in zip(region.box, box, strict=True)):
+            return False
+        for (low, high), whole in zip(self.ranges, recast.system.ranges, strict=True):
+            box.append((low - sum(whole) / 2, high - sum(whole) / 2))
+        excess = self.theory.of(region.function).value - region.level
+        if recast.evaluate(excess, [interval(*map(rational, ends)) for ends in box]) < 0:
+            return True
+        return sum(Modeller(recast, tuple(box)).model(excess).span()) < 0
+
+
+def _outward(end: float, towards: float) -> Fraction:
+    require(abs(end) < 1e300, "a tube is unbounded")
+    return Fraction(math.nextafter(float(end), towards))
+
+
+def check_fault(theory: Theory, statement: Statement, fault: Fault) -> None:
+    """Return only if every clearing time up to the fault's converges, given that the regions do."""
+    require(fault.clearing_time > 0, "the clearing time is not positive")
+    # Overflow and undefined values give bounds that are not finite, and so fail a condition.
+    with precision(), np.errstate(all="ignore"):
+        norm = Norm(fault.norm)
+        for ranges, plan in zip(cases(statement.system, fault.cuts), fault.plans, strict=True):
+            try:
+                reached = Case(theory, fault, norm, ranges).covered(plan, statement.regions)
+            except np.linalg.LinAlgError:
+                raise CertificateRejected("the dynamics may be undefined within a tube") from None
+            require(reached >= fault.clearing_time, "the tubes do not cover every clearing time")
