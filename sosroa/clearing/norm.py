@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from sosroa.kernel.tube_field import Field
-from sosroa.kernel.tube_patch import plain
+from sosroa.certificate.patches import plain
 from sosroa.model.numeric import Array
 
 
@@ -34,7 +34,7 @@ def norm_for(field: Field, centre: Array, points: Array) -> Array:
         return np.linalg.eigvalsh(turned + turned.swapaxes(1, 2))[:, -1].mean()
 
     best = min(candidates, key=growth)
-    return (best / np.abs(best).max()).astype(np.float32).astype(float)
+    return best / np.abs(best).max()
 
 
 def _lyapunov(matrix: Array, share: float) -> Array:

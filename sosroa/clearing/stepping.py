@@ -12,8 +12,8 @@ from sosroa.clock import Clock
 from sosroa.errors import CertificateRejected
 from sosroa.kernel.tube_bounds import Norm
 from sosroa.kernel.tube_field import Field, Span
-from sosroa.kernel.tube_patch import DEGREE
-from sosroa.kernel.tubes import Front, Step, Tube, patch_for
+from sosroa.certificate.patches import DEGREE, MORE_COLUMNS, patch_for
+from sosroa.kernel.tubes import Front, Step, Tube
 
 
 class Stuck(Exception):
@@ -58,7 +58,7 @@ class Stepper:
                 _, rows, columns = patch.shape
                 if rows <= DEGREE and columns > DEGREE:
                     raise TooWide
-                if rows <= DEGREE and columns < size + 10:
+                if rows <= DEGREE and columns < size + MORE_COLUMNS:
                     tube = Tube(self.field, self.norm, front, span, step, patch)
                     added = (tube.defect - 30 * unavoidable) * length
                     is_close = added < 300 * goal * length + stride.error

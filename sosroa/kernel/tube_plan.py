@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -18,9 +18,11 @@ from sosroa.kernel.statement import Region, Statement
 from sosroa.kernel.system import Equations
 from sosroa.kernel.tube_bounds import Norm
 from sosroa.kernel.tube_field import Field, Span
-from sosroa.kernel.tubes import Front, Step, Target, Tube, front_at, patch_for
+from sosroa.kernel.tubes import Front, Step, Target, Tube, front_at
 
 _MOST = 10**6
+
+Solver = Callable[[Field, Norm, Front, Span, Step], Array]  # proposes a patch, and is not trusted
 
 
 @dataclass(frozen=True)
@@ -97,39 +99,36 @@ class Case:
         self.start = front_at([enclose(value, {}) for value in start], norm)
         self.target = Target(self.after, norm, [point[x] for x in system.symbols])
 
-    def covered(self, plan: Sequence[Leg], regions: Sequence[Region]) -> Fraction:
+    def covered(self, plan: Sequence[Leg], regions: Sequence[Region], solve: Solver) -> Fraction:
         """Every clearing time from 0 to the one returned is proved to converge."""
-        time, front, spans = Fraction(0), self.start, list[Span]()
-        for step, pieces in plan:
-            tube = self._tube(self.during, front, front.span, step)
-            spans += self._arrived(tube.clearing(time, step), pieces, regions)
-            time, front = time + step.length, tube.end
-        reached = Fraction(0)
-        for low, high in spans:
-            reached = max(reached, high) if low <= reached else reached
-        return reached
 
-    def _tube(self, field: Field, front: Front, span: Span, step: Step) -> Tube:
-        patch = patch_for(field, self.norm, front, span, step)
-        return Tube(field, self.norm, front, span, step, patch)
+        def tube(field: Field, front: Front, span: Span, step: Step) -> Tube:
+            patch = solve(field, self.norm, front, span, step)
+            return Tube(field, self.norm, front, span, step, patch)
 
-    def _arrived(
-        self, start: Front, pieces: Sequence[Piece], regions: Sequence[Region]
-    ) -> Iterator[Span]:
-        for piece in pieces:
+        def arrived(start: Front, piece: Piece) -> Iterator[Span]:
             front, (low, high), k = start, piece.span, piece.region
-            require(start.span[0] <= low < high <= start.span[1], "a piece leaves its parent's span")
+            require(start.span[0] <= low < high <= start.span[1], "a piece leaves its parent")
             for step in piece.steps:
-                front = self._tube(self.after, front, piece.span, step).end
-            if piece.parts:
-                yield from self._arrived(front, piece.parts, regions)
-                continue
-            if k is None:
-                has_arrived = not self.ranges and self.target.contracts(self.target.distance(front))
-            else:
-                has_arrived = k < len(regions) and self.is_inside(front, piece.span, regions[k])
-            require(has_arrived, "a tube does not end in a set that is proved to converge")
-            yield piece.span
+                front = tube(self.after, front, piece.span, step).end
+            for part in piece.parts:
+                yield from arrived(front, part)
+            if not piece.parts:
+                if k is None:
+                    is_home = not self.ranges and self.target.contracts(self.target.distance(front))
+                else:
+                    is_home = k < len(regions) and self.is_inside(front, piece.span, regions[k])
+                require(is_home, "a tube does not end in a set that is proved to converge")
+                yield piece.span
+
+        time, reached, front = Fraction(0), Fraction(0), self.start
+        for step, pieces in plan:
+            path = tube(self.during, front, front.span, step)
+            for piece in pieces:
+                for low, high in arrived(path.clearing(time, step), piece):
+                    reached = max(reached, high) if low <= reached else reached
+            time, front = time + step.length, path.end
+        return reached
 
     def is_inside(self, front: Front, span: Span, region: Region) -> bool:
         recast, (middles, halves) = self.theory.recast, front.box(span, self.norm)
@@ -152,7 +151,7 @@ def _outward(end: float, towards: float) -> Fraction:
     return Fraction(math.nextafter(float(end), towards))
 
 
-def check_fault(theory: Theory, statement: Statement, fault: Fault) -> None:
+def check_fault(theory: Theory, statement: Statement, fault: Fault, solve: Solver) -> None:
     """Return only if every clearing time up to the fault's converges, given that the regions do."""
     require(fault.clearing_time > 0, "the clearing time is not positive")
     # Overflow and undefined values give bounds that are not finite, and so fail a condition.
@@ -160,7 +159,7 @@ def check_fault(theory: Theory, statement: Statement, fault: Fault) -> None:
         norm = Norm(fault.norm)
         for ranges, plan in zip(cases(statement.system, fault.cuts), fault.plans, strict=True):
             try:
-                reached = Case(theory, fault, norm, ranges).covered(plan, statement.regions)
+                reached = Case(theory, fault, norm, ranges).covered(plan, statement.regions, solve)
             except np.linalg.LinAlgError:
                 raise CertificateRejected("the dynamics may be undefined within a tube") from None
             require(reached >= fault.clearing_time, "the tubes do not cover every clearing time")

@@ -18,7 +18,7 @@ from sosroa.kernel.errors import require
 from sosroa.kernel.tube_bounds import Bounds, Norm, excess, top_eigenvalues
 from sosroa.kernel.tube_field import Field, Span
 from sosroa.kernel.tube_floats import UNIT, floats
-from sosroa.kernel.tube_patch import DEGREE, collocate, lebesgue, sample, table
+from sosroa.kernel.tube_patch import lebesgue, sample, table
 
 
 @dataclass(frozen=True)
@@ -59,13 +59,6 @@ def front_at(point: list[Number], norm: Norm) -> Front:
     return Front(values, (Fraction(0), Fraction(1)), norm.of_box(upward(UNIT * sizes))[0])
 
 
-def patch_for(field: Field, norm: Norm, front: Front, span: Span, step: Step) -> Array:
-    size = front.series.shape[1]
-    starts = front.at_nodes(span, 1 if size == 1 else min(size + 9, DEGREE))[0]
-    patch = collocate(field, starts, float(step.length), norm.scale, 2.0**step.defect_goal)
-    return patch[:, :, :1] if size == 1 else patch
-
-
 class Tube:
     """One step along any `patch`: the less like a solution it is, the larger the radius."""
 
@@ -87,6 +80,7 @@ class Tube:
 
     def clearing(self, start: Fraction, step: Step) -> Front:
         """Of a step during the fault, from the time `start`: the states at which it may clear."""
+        require(self.patch.shape[2] == 1, "the path during the fault is not one curve")
         return Front(self.patch[:, :, 0], (start, start + step.length), self.radius)
 
 
