@@ -62,6 +62,11 @@ GROWTH_SHARES = (0.3, 0.06)
 TUBE_RADIUS = 0.25
 TUBE_FEEDBACK = 0.15
 TUBE_FAILURES = 8  # each halves the piece that is tried, so this many find the end to 1%
+TUBE_HORIZON = 100  # slowest time constants; a tube that takes longer is not going to arrive
+TUBE_STEPS = 1000  # nor is one that takes this many steps without dividing
+# Where tubes stop short, a region is worth searching for in up to this many states.
+FEW_STATES = 6
+FEW_STATES_WITH_KINKS = 10
 UNCERTAIN_CASES = 32  # parts of the ranges, each with its own path; errors shrink in proportion
 
 

@@ -1,177 +1,281 @@
-"""A lower bound on the critical clearing time of a fault."""
+"""A proved lower bound on the critical clearing time of a fault."""
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.integrate
 
+from sosroa import tuning
 from sosroa.certificate.certificate import Certificate, contents
-from sosroa.errors import InputError, NotProved
+from sosroa.certificate.drafts import with_fault
+from sosroa.clearing.estimate import Simulation
+from sosroa.clearing.neighbourhood import neighbourhood
+from sosroa.clearing.norm import norm_for
+from sosroa.clearing.plan import Plan
+from sosroa.clock import Clock, OutOfTime
+from sosroa.errors import CertificateRejected, InputError, NotProved, plain
 from sosroa.files import FilePath
 from sosroa.kernel.balls import precision
-from sosroa.model.box import ends_of, half_widths, short
-from sosroa.model.numeric import Array, vector_field
-from sosroa.model.problem import Fault, Problem, Request, request_of
+from sosroa.kernel.tube_bounds import Norm
+from sosroa.kernel.tube_plan import Case, Fault, cases
+from sosroa.model.box import between, ends_of, short
+from sosroa.model.numeric import Array
+from sosroa.model.problem import Problem, Request, request_of
 from sosroa.numeric.evaluation import Sublevel
 from sosroa.pipeline import Aim, run
+from sosroa.present.report import summary
+from sosroa.present.theorem import level
+from sosroa.process import one_blas_thread
+from sosroa.search.advice import require_stability
 from sosroa.search.settings import Settings
-from sosroa.search.setup import Setup
-from sosroa.simulate.converse import Cost, integrals
-from sosroa.simulate.flow import Flow
-from sosroa.simulate.integrate import Pointwise
+from sosroa.search.setup import Setup, flow_of
+from sosroa.storage.writer import to_json
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_SAMPLES = 4001  # per pass along the fault-on trajectory
-_HORIZON = 30  # of the post-fault system's slowest time constants
 
 
 @dataclass(frozen=True)
 class ClearingTime:
     """In the model's unit of time."""
 
-    certified: float  # the fault-on trajectory stays in the proved region until then
-    simulated: float | None  # an estimate of the true value; None if no clearing time failed
-    certificate: Certificate  # of the post-fault region
-    _course: "_Course" = field(repr=False)
+    certified: float  # every clearing time from 0 to this is proved to converge
+    simulated: float | None  # an estimate of the first that does not; None if none tried failed
+    certificate: Certificate
+    _times: Array = field(repr=False, compare=False)
+    _swings: Array = field(repr=False, compare=False)  # at those times, if cleared at `certified`
+    _remarks: tuple[str, ...] = field(repr=False)
+    _has_region: bool = field(repr=False)
 
     def __str__(self) -> str:
-        simulated = (
-            f"none up to {self._course.end:.4g} s"
-            if self.simulated is None
-            else f"{self.simulated:.4g} s"
-        )
-        return (
-            f"{self.certificate.summary()}\n\n"
-            f"Critical clearing time: at least {self.certified:.4g} s\n"
-            f"By simulation (an estimate): {simulated}\n\n"
-            "Proved: from every state in the certified region the post-fault system converges.\n"
-            "By numerical integration, not proved: the fault-on trajectory stays in that region\n"
-            "until the time above."
-        )
+        time = level(Fraction(repr(self.certified)))
+        simulated = "no clearing time that was tried fails"
+        if self.simulated is not None:
+            simulated = f"{self.simulated:.5g} s is the first that fails"
+        head = f"Proved: {self.certificate.name or 'a clearing time'}"
+        lines = [
+            summary(self.certificate) if self._has_region else head,
+            "",
+            f"Critical clearing time: at least {time} s",
+            f"By simulation (an estimate, not proved): {simulated}",
+            "",
+            f"Cleared at any time from 0 to {time} s, the system converges to its equilibrium.",
+        ]
+        return "\n".join([*lines, *self._remarks])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The certificate's function along the fault-on trajectory, with both times marked."""
-        from sosroa.present.plot import BLUE, FILL, RED, axes_or_new
+        """The swing curves, by simulation, when the fault is cleared at the certified time."""
+        from sosroa.present.swings import draw_swings
 
-        ax, course = axes_or_new(ax), self._course
-        times = np.linspace(0, min(1.25 * (self.simulated or course.end), course.end), 600)
-        flow, regions = _regions(self.certificate)
-        heights = np.min(
-            [region.height(course.at(times) - flow.centre) for region in regions], axis=0
-        )
-        ax.axvspan(0, self.certified, color=FILL, label="in the proved region")
-        ax.plot(times, heights, color="black", label="along the fault-on trajectory")
-        ax.axhline(1, color="0.5", linewidth=0.8)
-        ax.axvline(self.certified, color=BLUE, label=f"lower bound, {self.certified:.4g} s")
-        if self.simulated is not None:
-            ax.axvline(
-                self.simulated,
-                color=RED,
-                linestyle="dashed",
-                label=f"simulated, {self.simulated:.4g} s",
-            )
-        ax.set(xlabel="duration of the fault (s)", ylabel="V, as a share of its proved level")
-        ax.set(xlim=(0, times[-1]), ylim=(0, 1.6))
-        ax.set_title(self.certificate.name, parse_math=False)
-        ax.legend(loc="upper left", fontsize=9)
-        return ax
+        return draw_swings(self.certificate, self._times, self._swings, self.simulated, ax)
 
 
-def clearing_time(problem: Problem | FilePath, *, data: Any = None, **options: Any) -> ClearingTime:
-    """Certify the post-fault system of a problem with a fault; `options` are those of `certify`."""
-    return find_clearing_time(request_of(problem), Settings(**options), data)
+def clearing_time(
+    problem: Problem | FilePath, longest: float | None = None, *, data: Any = None, **options: Any
+) -> ClearingTime:
+    """Prove that a problem's fault may be cleared at any time from 0 to some T.
+
+    T comes close to the first time that fails, or to `longest` if none before it does. `options`
+    are those of `certify`. Raises InputError on bad input, and NotProved if no T is proved.
+    """
+    return find_clearing_time(request_of(problem), Settings(**options), data, longest)
 
 
-def find_clearing_time(request: Request, settings: Settings, data: Any) -> ClearingTime:
-    fault = request.fault
-    if fault is None:
-        raise InputError(
-            "[fault]: missing; add [fault.dynamics], and the pre-fault state as [fault.start]"
-        )
-    course: _Course
-
-    def favoured(setup: Setup) -> Array:
-        nonlocal course
-        course = _Course(fault, setup)
-        return course.at(np.linspace(0, course.end, 500)) - setup.flow.centre
-
-    def inside_until(certificate: Certificate) -> float | None:
-        return course.first_failure(lambda points: certificate.contains(points.T), _SAMPLES)
-
-    def score(certificate: Certificate) -> tuple[float, float]:
-        time = inside_until(certificate)
-        return course.end if time is None else time, certificate.volume()
-
-    certificate = run(request, settings, data, Aim(score, favoured))
-    if not certificate.contains(fault.start):
-        raise NotProved(
-            "[fault.start]: the pre-fault state is not in the certified post-fault region, so no "
-            "clearing time follows; check it, or try a wider [domain] or --effort high"
-        )
-    flow, regions = _regions(certificate)
-    box = contents(certificate).statement.domain
-
-    def converges(points: Array) -> Array:
-        cost = Cost(half_widths(box))
-        return np.isfinite(
-            integrals(flow, points - flow.centre, cost, box, regions[0].contains, tolerance=1e-8)
-        )
-
-    certified = float(short(score(certificate)[0]))
-    return ClearingTime(certified, course.first_failure(converges, 201), certificate, course)
+def find_clearing_time(
+    request: Request, settings: Settings, data: Any, longest: float | None = None
+) -> ClearingTime:
+    if longest is not None and not (isinstance(longest, Real) and 1e-50 < float(longest) < 1e50):
+        raise InputError(f"longest: {plain(longest)} is not a time; give seconds, above 0")
+    # Overflow and undefined values only make a step fail.
+    with precision(), one_blas_thread(), np.errstate(all="ignore"):
+        return _Search(request, settings, data, longest).result()
 
 
-def _regions(certificate: Certificate) -> tuple[Flow, list[Sublevel]]:
-    with precision():
-        flow = Flow(contents(certificate).theory)
-    return flow, [Sublevel(flow, region) for region in contents(certificate).statement.regions]
-
-
-class _Course:
-    """The fault-on trajectory, until it is well outside the domain."""
-
-    def __init__(self, fault: Fault, setup: Setup) -> None:
-        rates, flow = vector_field(fault.system), setup.flow
-        low, high = (end[:, 0] for end in ends_of(setup.domain))
-
-        def gone(_: float, x: Array) -> float:
-            y = x - flow.centre[:, 0]
-            return float(np.maximum(y / low, y / high).max() - 2)
-
-        gone.terminal = True  # type: ignore[attr-defined]
-        if not np.isfinite(rates(np.array(fault.start))).all():
-            raise InputError("[fault.dynamics]: undefined at [fault.start]; check both")
-        solution = scipy.integrate.solve_ivp(
-            lambda _, x: rates(x),
-            (0, _HORIZON / flow.pace),
-            fault.start,
-            "DOP853",
-            dense_output=True,
-            events=gone,
-            rtol=1e-10,
-            atol=1e-12 * (high - low),
-        )
-        if len(solution.t) < 2:
+class _Search:
+    def __init__(
+        self, request: Request, settings: Settings, data: Any, longest: float | None
+    ) -> None:
+        if request.fault is None:
             raise InputError(
-                "[fault.dynamics]: cannot be integrated from [fault.start]; check both"
+                "[fault]: missing; add [fault.dynamics], and the pre-fault state as [fault.start]"
             )
-        self.at, self.steps, self.end = solution.sol, solution.t, float(solution.t[-1])
+        self.request, self.fault, self.settings, self.data = request, request.fault, settings, data
+        self.clock = Clock(settings.time_limit, settings.progress)
+        self.equilibrium, self.flow = flow_of(request)
+        require_stability(self.flow)
+        self.longest = float(longest or tuning.CLEARING_HORIZON / self.flow.pace)
+        self.gap = settings.by_effort(*tuning.CLEARING_GAPS)
+        self.region: Certificate | None = None
+        self.failure: float | None = None
+        self.plans: list[Plan] = []
+        self.remarks: list[str] = []
 
-    def first_failure(self, holds: Pointwise, count: int) -> float | None:
-        """The last sampled time before `holds` first fails, or None if it never does."""
-        # As many samples again follow the integrator's steps, which crowd where the state is quick.
-        by_step = np.interp(
-            np.linspace(0, len(self.steps) - 1, count), np.arange(len(self.steps)), self.steps
+    @property
+    def reached(self) -> Fraction:
+        return min((plan.reached for plan in self.plans), default=Fraction(0))
+
+    def result(self) -> ClearingTime:
+        try:
+            self._search()
+        except OutOfTime:
+            self.remarks.append("The search ended early: the time limit was reached.")
+        except KeyboardInterrupt:
+            if not self.reached:
+                raise
+            self.remarks.append("The search ended early: it was interrupted.")
+        if not self.reached:
+            raise NotProved(
+                "no clearing time was proved within the time limit; raise it"
+                if self.remarks
+                else "[fault.start]: no solution from it was proved to converge; check the damping, "
+                "or try a wider [domain] or --effort high"
+            )
+        time = short(self.reached, digits=5)
+        with self.clock.unlimited():
+            certificate = self._certificate(time)
+        simulation, slowest = self.simulations[0], np.abs(self.flow.eigenvalues).min()
+        shown = min(3 / self.flow.pace, 25 / max(slowest, self.flow.speed / 100))
+        during, after = np.linspace(0, float(time), 200), np.linspace(0, shown, 1000)
+        swings = np.hstack([simulation.states(during), simulation.swings(float(time), after)])
+        return ClearingTime(
+            certificate.clearing_time or 0,
+            self.failure,
+            certificate,
+            np.concatenate([during, float(time) + after])[: swings.shape[1]],
+            swings + self.flow.centre,
+            tuple(self.remarks),
+            self.region is not None,
         )
-        times = np.union1d(np.linspace(0, self.end, count), by_step)
-        for _ in range(2):
-            good = holds(self.at(times))
-            if good.all():
-                return None if times[-1] == self.end else float(times[-2])
-            first = int(good.argmin())
-            last_good = float(times[max(first - 1, 0)])
-            times = np.linspace(last_good, times[first], count)
-        return last_good
+
+    def _search(self) -> None:
+        request, flow, clock = self.request, self.flow, self.clock
+        self.simulations = [Simulation(self.fault, f, self.longest, clock) for f in flow.variants]
+        usual = request_of(Problem(request.system))
+        is_asked = (request.v1, request.v2, request.levels) != (usual.v1, usual.v2, usual.levels)
+        if is_asked or self.data is not None or flow.system.ranges or not flow.is_hurwitz:
+            self._find_region()
+        end = self._estimate()
+
+        times = np.linspace(0, 3 / flow.pace, 100)
+        points = self.simulations[0].swings(0.98 * float(end), times)
+        matrix = norm_for(self.simulations[0].field, flow.centre, flow.centre + points)
+        self.norm, size = Norm(matrix), float(np.linalg.norm(matrix @ points, axis=0).max())
+        self.cuts = self._cuts()
+        start = self.fault.system, self.fault.start
+        every = [Case(flow.theory, *start, self.norm, r) for r in cases(flow.system, self.cuts)]
+        self.plans = [Plan(case, flow, end, self.gap, clock) for case in every]
+        for plan in self.plans:
+            plan.end = end
+            plan.follow_fault(size)
+            self._extend(plan)
+            end = plan.reached
+
+        plan = self.plans[0]
+        few = tuning.FEW_STATES_WITH_KINKS if flow.system.kinks else tuning.FEW_STATES
+        if not self.region and self._is_short() and (flow.n <= few or not self.reached):
+            try:
+                self._find_region()
+                self._extend(plan)
+            except NotProved:
+                if not self.reached:
+                    raise
+        if self._is_short():
+            self.remarks.append(
+                "Beyond that the bounds on errors grew too large, though simulation converges."
+            )
+
+    def _estimate(self) -> Fraction:
+        """The time to aim at."""
+        self.clock.say("simulating clearing times")
+        for simulation in self.simulations:
+            failure = simulation.first_failure(math.inf if self.failure is None else self.failure)
+            self.failure = self.failure if failure is None else failure
+        if self.failure is None:
+            end = min(simulation.follow_until(math.inf) for simulation in self.simulations)
+            return short(end * (1 + 1e-15), digits=5)
+        if self.failure == 0:
+            raise NotProved(
+                "[fault.start]: in simulation the system does not converge from it, even if the "
+                "fault is cleared at once; check it, and [dynamics]"
+            )
+        self.clock.say(f"by simulation, the first that fails is {self.failure:.5g}")
+        return short((1 - self.gap) * self.failure, digits=5)
+
+    def _cuts(self) -> tuple[int, ...]:
+        """Only the parameters that act during the fault widen its path."""
+        system = self.fault.system
+        acts = [any(p in f.symbols for f in system.field) for p in system.axes[self.flow.n :]]
+        return tuple(int(tuning.UNCERTAIN_CASES ** (1 / sum(acts))) if a else 1 for a in acts)
+
+    def _extend(self, plan: Plan) -> None:
+        with self._leaving_time_to_check():
+            if self.region:
+                plan.allow(contents(self.region).statement.regions)
+            if (plan.ball or self.region) and not self.flow.system.ranges:
+                self.clock.say("following tubes")
+                plan.extend()
+                self.clock.say(f"the tubes reach {float(plan.reached):.5g}")
+        if 0 < plan.reached < plan.end and not self.flow.system.ranges:
+            # The first samples may have missed a narrow band of failures.
+            simulation, low = self.simulations[0], float(plan.reached)
+            high = min(low + 4 * plan.resolution, float(plan.end))
+            if (failure := simulation.failure_between(low, high)) is not None:
+                self.failure = max(failure, low)
+
+    def _is_short(self) -> bool:
+        end = self.plans[0].end if self.failure is None else self.failure
+        return self.reached < (1 - 2 * self.gap - 0.004) * end
+
+    @contextmanager
+    def _leaving_time_to_check(self) -> Iterator[None]:
+        """Checking tubes takes nearly as long as finding them."""
+        self.clock.limit -= (half := self.clock.remaining / 2) if self.clock.limit < math.inf else 0
+        yield
+
+    def _find_region(self) -> None:
+        """The search of `certify`, aimed along the fault's path."""
+        simulation, times = self.simulations[0], np.zeros(1)
+
+        def favoured(setup: Setup) -> Array:
+            nonlocal times
+            low, high = ends_of(setup.domain)
+            end = 1 / self.flow.speed
+            while simulation.follow_until(end) == end:
+                if not between(2 * low, 2 * high, simulation.states(np.array([end]))).all():
+                    break
+                end *= 1.5
+            times = simulation.times(0, simulation.follow_until(end), 2000)
+            return simulation.states(times[::4])
+
+        def score(certificate: Certificate) -> tuple[int, float]:
+            inside = certificate.contains((simulation.states(times) + self.flow.centre).T)
+            return int(np.append(inside, False).argmin()), certificate.volume()
+
+        left = None if self.settings.time_limit is None else max(0.6 * self.clock.remaining, 1e-3)
+        settings = replace(self.settings, time_limit=left)
+        self.region = run(self.request, settings, self.data, Aim(score, favoured))
+        if self.clock.remaining < 0.3 * (self.settings.time_limit or 0):
+            self.clock.limit = self.clock.elapsed + 0.3 * (self.settings.time_limit or 0)
+        local = contents(self.region).statement.local.region
+        for one in self.simulations:
+            one.is_home = Sublevel(one.flow, local).contains
+
+    def _certificate(self, time: Fraction) -> Certificate:
+        self.clock.say("checking the certificate")
+        if self.region:
+            text = contents(self.region).text
+        else:
+            matrix, radius = self.norm.matrix, self.plans[0].ball
+            draft = neighbourhood(self.request, self.equilibrium, self.flow, matrix, radius)
+            text = to_json(draft.statement, draft.proofs, draft.notes)
+        plans = [plan.legs for plan in self.plans]
+        fault = Fault(self.fault.system, self.fault.start, time, self.norm.matrix, self.cuts, plans)
+        try:
+            return with_fault(text, fault, self.remarks)
+        except CertificateRejected as error:
+            raise NotProved(f"the checker did not accept the proof: {error}") from None

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from sosroa.kernel.tube_field import Field
-from sosroa.certificate.patches import plain
+from sosroa.storage.patches import plain
 from sosroa.model.numeric import Array
 
 

@@ -12,7 +12,7 @@ from sosroa.clock import Clock
 from sosroa.errors import CertificateRejected
 from sosroa.kernel.tube_bounds import Norm
 from sosroa.kernel.tube_field import Field, Span
-from sosroa.certificate.patches import DEGREE, MORE_COLUMNS, patch_for
+from sosroa.storage.patches import DEGREE, MORE_COLUMNS, patch_for
 from sosroa.kernel.tubes import Front, Step, Tube
 
 

@@ -9,13 +9,13 @@ from fractions import Fraction
 import numpy as np
 
 from sosroa.kernel import limits
-from sosroa.kernel.balls import enclose, interval, precision, rational
+from sosroa.kernel.balls import interval, rational
 from sosroa.kernel.chebyshev import Array, Modeller
 from sosroa.kernel.claims import Theory
 from sosroa.kernel.errors import CertificateRejected, require
 from sosroa.kernel.reader import Entry
 from sosroa.kernel.statement import Region, Statement
-from sosroa.kernel.system import Equations
+from sosroa.kernel.system import Equations, Texts
 from sosroa.kernel.tube_bounds import Norm
 from sosroa.kernel.tube_field import Field, Span
 from sosroa.kernel.tubes import Front, Step, Target, Tube, front_at
@@ -41,7 +41,7 @@ Leg = tuple[Step, Sequence[Piece]]  # a step during the fault, and the clearing 
 @dataclass(frozen=True, eq=False)
 class Fault:
     system: Equations
-    start: dict[str, str]
+    start: Texts
     clearing_time: Fraction
     norm: Array
     cuts: tuple[int, ...]  # of each uncertain range, into equal parts
@@ -91,12 +91,13 @@ def cases(system: Equations, cuts: Sequence[int]) -> Iterator[tuple[Span, ...]]:
 class Case:
     """The tubes for the uncertain parameters in `ranges`, if there are any."""
 
-    def __init__(self, theory: Theory, fault: Fault, norm: Norm, ranges: Sequence[Span]) -> None:
+    def __init__(
+        self, theory: Theory, during: Equations, start: Texts, norm: Norm, ranges: Sequence[Span]
+    ) -> None:
         system, point = theory.recast.system, theory.recast.point
         self.theory, self.norm, self.ranges = theory, norm, ranges
-        self.during, self.after = Field(fault.system, ranges), Field(system, ranges)
-        start = [system.constant(text, f"[fault.start] {x}") for x, text in fault.start.items()]
-        self.start = front_at([enclose(value, {}) for value in start], norm)
+        self.during, self.after = Field(during, ranges), Field(system, ranges)
+        self.start = front_at(system, start, norm)
         self.target = Target(self.after, norm, [point[x] for x in system.symbols])
 
     def covered(self, plan: Sequence[Leg], regions: Sequence[Region], solve: Solver) -> Fraction:
@@ -154,12 +155,11 @@ def _outward(end: float, towards: float) -> Fraction:
 def check_fault(theory: Theory, statement: Statement, fault: Fault, solve: Solver) -> None:
     """Return only if every clearing time up to the fault's converges, given that the regions do."""
     require(fault.clearing_time > 0, "the clearing time is not positive")
-    # Overflow and undefined values give bounds that are not finite, and so fail a condition.
-    with precision(), np.errstate(all="ignore"):
-        norm = Norm(fault.norm)
-        for ranges, plan in zip(cases(statement.system, fault.cuts), fault.plans, strict=True):
-            try:
-                reached = Case(theory, fault, norm, ranges).covered(plan, statement.regions, solve)
-            except np.linalg.LinAlgError:
-                raise CertificateRejected("the dynamics may be undefined within a tube") from None
-            require(reached >= fault.clearing_time, "the tubes do not cover every clearing time")
+    norm = Norm(fault.norm)
+    for ranges, plan in zip(cases(statement.system, fault.cuts), fault.plans, strict=True):
+        try:
+            case = Case(theory, fault.system, fault.start, norm, ranges)
+            reached = case.covered(plan, statement.regions, solve)
+        except np.linalg.LinAlgError:
+            raise CertificateRejected("the dynamics may be undefined within a tube") from None
+        require(reached >= fault.clearing_time, "the tubes do not cover every clearing time")

@@ -11,10 +11,11 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
-from sosroa.kernel.balls import Number, above, rational
+from sosroa.kernel.balls import Number, above, enclose, rational
 from sosroa.kernel.budget import spend
 from sosroa.kernel.chebyshev import Array, upward
 from sosroa.kernel.errors import require
+from sosroa.kernel.system import Equations, Texts
 from sosroa.kernel.tube_bounds import Bounds, Norm, excess, top_eigenvalues
 from sosroa.kernel.tube_field import Field, Span
 from sosroa.kernel.tube_floats import UNIT, floats
@@ -54,7 +55,8 @@ class Front:
         return middle, upward(lebesgue(cells) * spread + self.radius * norm.reach[:, 0])
 
 
-def front_at(point: list[Number], norm: Norm) -> Front:
+def front_at(system: Equations, start: Texts, norm: Norm) -> Front:
+    point = [enclose(system.constant(start[x], f"[fault.start] {x}"), {}) for x in system.states]
     values, sizes = (column[:, None] for column in floats(point))
     return Front(values, (Fraction(0), Fraction(1)), norm.of_box(upward(UNIT * sizes))[0])
 

@@ -1,0 +1,162 @@
+"""The first clearing time that fails, by simulation. It tells the proof where to stop."""
+
+import copy
+import math
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+
+import numpy as np
+import scipy.integrate
+from numpy.polynomial.chebyshev import chebval
+
+from sosroa import tuning
+from sosroa.clearing.norm import norm_for
+from sosroa.clearing.stepping import Stepper, Stride
+from sosroa.clock import Clock
+from sosroa.errors import InputError
+from sosroa.kernel.graph import terms_of, walk
+from sosroa.kernel.tube_bounds import Norm
+from sosroa.kernel.tube_field import Field
+from sosroa.kernel.tubes import Front, front_at
+from sosroa.model.numeric import Array
+from sosroa.model.problem import Fault
+from sosroa.simulate.flow import Flow
+from sosroa.simulate.integrate import Pointwise, follow
+from sosroa.storage.patches import plain
+
+
+class Simulation:
+    """Of one fault, with any uncertain parameters at the values of `flow`."""
+
+    def __init__(self, fault: Fault, flow: Flow, longest: float, clock: Clock) -> None:
+        ranges = flow.system.ranges
+        values = [(x, x) for x in flow.values or [sum(ends) / 2 for ends in ranges]]
+        self.field, self.clock = Field(flow.system, values), clock
+        self.flow = copy.copy(flow)
+        # For a network this is one matrix product, where the flow takes a sine for each pair.
+        self.flow.velocities = lambda y: self.field.rates.values(plain(self.field, y + flow.centre))
+        self.is_home: Pointwise = lambda offsets: np.zeros(offsets.shape[1], bool)
+
+        # An integrator may step over a brief pulse. A tube's bounds cannot.
+        norm = Norm(np.diag(1 / flow.units))
+        front = front_at(fault.system, fault.start, norm)
+        size = norm.of(front.series - flow.centre)[0] + 1e-3 * norm.of(front.series)[0] or 1
+        stepper = Stepper(Field(fault.system, values), norm, clock, 1e-12 / flow.speed)
+        stride = Stride(2 / flow.speed, flow.speed / 8, 1e-9 * size)
+        steps = stepper.path(front, stride, Fraction(longest), is_rough=True)
+        self._coming: Iterator[Front] = (front for _, front in steps)
+        self._fronts: list[Front] = []
+        self.longest = longest
+        if not self.follow_until(1e-300):
+            raise InputError(
+                "[fault.dynamics]: undefined, or not smooth, at [fault.start]; check both"
+            )
+
+    def follow_until(self, time: float) -> float:
+        """How far the path during the fault goes, up to `time`."""
+        time = min(time, self.longest)
+        while not self._fronts or self._fronts[-1].span[1] < time:
+            if (front := next(self._coming, None)) is None:
+                return float(self._fronts[-1].span[1]) if self._fronts else 0
+            self._fronts.append(front)
+        return time
+
+    def times(self, low: float, high: float, count: int) -> Array:
+        """Evenly spread, and as many again that crowd where the state is quick."""
+        ends = np.array([0, *(front.span[1] for front in self._fronts)], float)
+        ends = np.unique(np.clip(ends, low, high))
+        crowded = np.interp(np.linspace(0, len(ends) - 1, count), np.arange(len(ends)), ends)
+        return np.union1d(np.linspace(low, high, count), crowded if len(ends) > 6 else [])
+
+    def states(self, times: Array) -> Array:
+        """During the fault, as offsets."""
+        ends = np.array([front.span for front in self._fronts], float)
+        steps = np.minimum(np.searchsorted(ends[:, 1], times), len(ends) - 1)
+        states = np.empty((self.flow.n, len(times)))
+        for k in np.unique(steps):
+            scaled = (2 * times[steps == k] - ends[k].sum()) / np.ptp(ends[k])
+            states[:, steps == k] = chebval(scaled, self._fronts[k].series.T)
+        return states - self.flow.centre
+
+    def swings(self, cleared: float, times: Array) -> Array:
+        """Offsets at `times` after clearing, as far as they can be integrated."""
+        start = self.states(np.array([cleared]))[:, 0]
+        least = (np.linalg.norm(start / self.flow.units) or 1) * self.flow.units
+        return scipy.integrate.solve_ivp(
+            lambda _, y: self.flow(y[:, None])[:, 0],
+            (0, times[-1]),
+            start,
+            "LSODA",
+            times,
+            rtol=1e-7,
+            atol=1e-9 * least,
+        ).y.reshape(self.flow.n, -1)
+
+    def first_failure(self, end: float = math.inf) -> float | None:
+        """Just before the first clearing time below `end` that is seen to fail, if any is."""
+        low, high = 0.0, 4 / self.flow.speed
+        while (high := self.follow_until(min(high, end))) > low:
+            if (failure := self.failure_between(low, high)) is not None:
+                return failure
+            low, high = high, 2 * high
+        return None
+
+    def failure_between(self, low: float, high: float) -> float | None:
+        count, times = tuning.CLEARING_SAMPLES, self.times(low, high, tuning.CLEARING_SAMPLES)
+        fails, failure = self._judge(self.states(times)), None
+        for _ in range(6):
+            if not (bad := fails(self.states(times))).any():
+                break
+            first = int(bad.argmax())
+            low, high = times[max(first - 1, 0)], times[first]
+            if high - low <= 2e-5 * (failure := float(low)):
+                break
+            # Narrow bands of failure tend to come just before a wide one.
+            before = np.linspace(0.9 * low, low, count // 2) if high - low > low / 1000 else []
+            times = np.union1d(before, self.times(low, high, count // 2))
+        return failure
+
+    def _judge(self, offsets: Array) -> Callable[[Array], Array]:
+        """Whether starts of about the size of `offsets` fail to converge."""
+        flow, rest = self.flow, self.flow.rest
+        matrix = norm_for(self.field, flow.centre + rest, flow.centre + offsets[:, ::8])
+
+        def size(y: Array) -> Array:
+            return np.linalg.norm(matrix @ (y - rest), axis=0)
+
+        largest = size(offsets).max() or 1
+        calm = self._calm(matrix, largest) if flow.is_hurwitz else 0
+        scale = largest * np.linalg.norm(np.linalg.inv(matrix), axis=1)
+        room = np.minimum(1000 * scale, tuning.SLIPPED_TURNS * self._periods())[:, None]
+
+        def is_home(y: Array) -> Array:
+            return (size(y) < calm) | self.is_home(y)
+
+        def fails(starts: Array) -> Array:
+            bounds = rest - room, rest + room
+            fates = follow(flow, starts, is_home, bounds, scale, tolerance=1e-7, clock=self.clock)
+            return fates.lost | (~fates.arrived & (size(fates.ends) > size(starts) / 3))
+
+        return fails
+
+    def _calm(self, matrix: Array, largest: float) -> float:
+        """Half the radius within which the norm is seen to fall in every direction."""
+        flow, radii = self.flow, largest * 2.0 ** np.arange(-13, 2)
+        rays = np.hstack([np.random.default_rng(0).standard_normal((flow.n, 200)), matrix, -matrix])
+        rays /= np.linalg.norm(rays, axis=0)
+        offsets = np.linalg.solve(matrix, rays)
+        falls = [((matrix @ flow(flow.rest + r * offsets)) * rays).sum(0).max() < 0 for r in radii]
+        return radii[max([*falls, False].index(False) - 2, 0)]
+
+    def _periods(self) -> Array:
+        """For each state, after how much f repeats in it; infinite if it does not."""
+        flow, multiples = self.flow, dict.fromkeys(self.flow.system.symbols, math.inf)
+        for node in walk(flow.system.field):
+            for x, c in terms_of(node.parts[0]) if node.kind in ("sin", "cos") else ():
+                if x in multiples:
+                    multiples[x] = min(multiples[x], abs(float(c)))
+        periods = math.tau / np.array(list(multiples.values()))
+        point = flow.rest + 0.1 * np.cos(np.arange(flow.n))[:, None] * (periods > 0)[:, None]
+        here, there = flow(point), flow(point + np.diag(periods))
+        repeats = np.abs(there - here).max(0) < 1e-9 * np.abs(here).max()
+        return np.where(repeats & (periods > 0), periods, np.inf)
