@@ -48,6 +48,7 @@ VIOLATION_STEPS = 80
 # By effort, how far short of the first failing time the proof stops. Each halving of that share
 # costs about as much again as the last, since trajectories linger by the boundary.
 CLEARING_GAPS = (0.008, 0.003, 0.0005)
+CHECKING_SHARE = 0.35  # of a time limit, kept for checking the tubes that were found
 CLEARING_SAMPLES = 128  # clearing times simulated together; fewer would take hardly less time
 CLEARING_HORIZON = 30  # slowest time constants; a fault that is harmless so long is left at that
 SLIPPED_TURNS = 2  # an angle this far from its equilibrium does not come back

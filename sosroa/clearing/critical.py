@@ -1,8 +1,6 @@
 """A proved lower bound on the critical clearing time of a fault."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from numbers import Real
@@ -12,7 +10,7 @@ import numpy as np
 
 from sosroa import tuning
 from sosroa.certificate.certificate import Certificate, contents
-from sosroa.certificate.drafts import with_fault
+from sosroa.certificate.drafts import with_fault, with_notes
 from sosroa.clearing.estimate import Simulation
 from sosroa.clearing.neighbourhood import neighbourhood
 from sosroa.clearing.norm import norm_for
@@ -105,7 +103,8 @@ class _Search:
                 "[fault]: missing; add [fault.dynamics], and the pre-fault state as [fault.start]"
             )
         self.request, self.fault, self.settings, self.data = request, request.fault, settings, data
-        self.clock = Clock(settings.time_limit, settings.progress)
+        limit = settings.time_limit and settings.time_limit * (1 - tuning.CHECKING_SHARE)
+        self.clock = Clock(limit, settings.progress)
         self.equilibrium, self.flow = flow_of(request)
         require_stability(self.flow)
         self.longest = float(longest or tuning.CLEARING_HORIZON / self.flow.pace)
@@ -171,7 +170,8 @@ class _Search:
         self.plans = [Plan(case, flow, end, self.gap, clock) for case in every]
         for plan in self.plans:
             plan.end = end
-            plan.follow_fault(size)
+            with self.clock.unlimited():
+                plan.follow_fault(size)
             self._extend(plan)
             end = plan.reached
 
@@ -213,14 +213,15 @@ class _Search:
         return tuple(int(tuning.UNCERTAIN_CASES ** (1 / sum(acts))) if a else 1 for a in acts)
 
     def _extend(self, plan: Plan) -> None:
-        with self._leaving_time_to_check():
-            if self.region:
+        if self.region:
+            with self.clock.unlimited():
                 plan.allow(contents(self.region).statement.regions)
-            if (plan.ball or self.region) and not self.flow.system.ranges:
-                self.clock.say("following tubes")
-                plan.extend()
-                self.clock.say(f"the tubes reach {float(plan.reached):.5g}")
-        if 0 < plan.reached < plan.end and not self.flow.system.ranges:
+        if self.flow.system.ranges or not (plan.ball or self.region):
+            return
+        self.clock.say("following tubes")
+        plan.extend()
+        self.clock.say(f"the tubes reach {float(plan.reached):.5g}")
+        if 0 < plan.reached < plan.end:
             # The first samples may have missed a narrow band of failures.
             simulation, low = self.simulations[0], float(plan.reached)
             high = min(low + 4 * plan.resolution, float(plan.end))
@@ -230,12 +231,6 @@ class _Search:
     def _is_short(self) -> bool:
         end = self.plans[0].end if self.failure is None else self.failure
         return self.reached < (1 - 2 * self.gap - 0.004) * end
-
-    @contextmanager
-    def _leaving_time_to_check(self) -> Iterator[None]:
-        """Checking tubes takes nearly as long as finding them."""
-        self.clock.limit -= (half := self.clock.remaining / 2) if self.clock.limit < math.inf else 0
-        yield
 
     def _find_region(self) -> None:
         """The search of `certify`, aimed along the fault's path."""
@@ -259,8 +254,8 @@ class _Search:
         left = None if self.settings.time_limit is None else max(0.6 * self.clock.remaining, 1e-3)
         settings = replace(self.settings, time_limit=left)
         self.region = run(self.request, settings, self.data, Aim(score, favoured))
-        if self.clock.remaining < 0.3 * (self.settings.time_limit or 0):
-            self.clock.limit = self.clock.elapsed + 0.3 * (self.settings.time_limit or 0)
+        # That search may overrun, and is of no use without what follows.
+        self.clock.limit = max(self.clock.limit, self.clock.elapsed + (left or 0) / 2)
         local = contents(self.region).statement.local.region
         for one in self.simulations:
             one.is_home = Sublevel(one.flow, local).contains
@@ -276,6 +271,6 @@ class _Search:
         plans = [plan.legs for plan in self.plans]
         fault = Fault(self.fault.system, self.fault.start, time, self.norm.matrix, self.cuts, plans)
         try:
-            return with_fault(text, fault, self.remarks)
+            return with_notes(with_fault(text, fault), self.remarks)
         except CertificateRejected as error:
             raise NotProved(f"the checker did not accept the proof: {error}") from None
