@@ -58,6 +58,8 @@ PATCH_COLUMNS = 26
 # How loose the bound on growth may be, as a share of what nonlinearity adds to it: at first, and
 # once errors have grown too large. Its price goes as one over this share.
 GROWTH_SHARES = (0.3, 0.06)
+DEFECT_SHARE = 5e-4  # of the radius, the terms that a patch may drop; a step then adds some 2%
+HARMLESS_GROWTH = 8  # e-folds, of the 15 or so from rounding to the target; more is worth a search
 # A tube's radius stays under this share of the target's, and what the radius adds to growth under
 # this many e-folds a step. Both leave room for another machine's rounding.
 TUBE_RADIUS = 0.25

@@ -13,7 +13,6 @@ from sosroa.certificate.certificate import Certificate, contents
 from sosroa.certificate.drafts import with_fault, with_notes
 from sosroa.clearing.estimate import Simulation
 from sosroa.clearing.neighbourhood import neighbourhood
-from sosroa.clearing.norm import norm_for
 from sosroa.clearing.plan import Plan
 from sosroa.clock import Clock, OutOfTime
 from sosroa.errors import CertificateRejected, InputError, NotProved, plain
@@ -27,7 +26,6 @@ from sosroa.model.problem import Problem, Request, request_of
 from sosroa.numeric.evaluation import Sublevel
 from sosroa.pipeline import Aim, run
 from sosroa.present.report import summary
-from sosroa.present.theorem import level
 from sosroa.process import one_blas_thread
 from sosroa.search.advice import require_stability
 from sosroa.search.settings import Settings
@@ -51,7 +49,7 @@ class ClearingTime:
     _has_region: bool = field(repr=False)
 
     def __str__(self) -> str:
-        time = level(Fraction(repr(self.certified)))
+        time = repr(self.certified).removesuffix(".0")
         simulated = "no clearing time that was tried fails"
         if self.simulated is not None:
             simulated = f"{self.simulated:.5g} s is the first that fails"
@@ -106,7 +104,7 @@ class _Search:
         limit = settings.time_limit and settings.time_limit * (1 - tuning.CHECKING_SHARE)
         self.clock = Clock(limit, settings.progress)
         self.equilibrium, self.flow = flow_of(request)
-        require_stability(self.flow)
+        require_stability(self.flow, np.array(request.guess, float))
         self.longest = float(longest or tuning.CLEARING_HORIZON / self.flow.pace)
         self.gap = settings.by_effort(*tuning.CLEARING_GAPS)
         self.region: Certificate | None = None
@@ -134,7 +132,7 @@ class _Search:
                 else "[fault.start]: no solution from it was proved to converge; check the damping, "
                 "or try a wider [domain] or --effort high"
             )
-        time = short(self.reached, digits=5)
+        time = self.reached if self.reached == _exactly(self.longest) else _rounded(self.reached)
         with self.clock.unlimited():
             certificate = self._certificate(time)
         simulation, slowest = self.simulations[0], np.abs(self.flow.eigenvalues).min()
@@ -160,11 +158,8 @@ class _Search:
             self._find_region()
         end = self._estimate()
 
-        times = np.linspace(0, 3 / flow.pace, 100)
-        points = self.simulations[0].swings(0.98 * float(end), times)
-        matrix = norm_for(self.simulations[0].field, flow.centre, flow.centre + points)
-        self.norm, size = Norm(matrix), float(np.linalg.norm(matrix @ points, axis=0).max())
-        self.cuts = self._cuts()
+        matrix, size = self.simulations[0].norm(float(end))
+        self.norm, self.cuts = Norm(matrix), self._cuts()
         start = self.fault.system, self.fault.start
         every = [Case(flow.theory, *start, self.norm, r) for r in cases(flow.system, self.cuts)]
         self.plans = [Plan(case, flow, end, self.gap, clock) for case in every]
@@ -197,14 +192,14 @@ class _Search:
             self.failure = self.failure if failure is None else failure
         if self.failure is None:
             end = min(simulation.follow_until(math.inf) for simulation in self.simulations)
-            return short(end * (1 + 1e-15), digits=5)
+            return _exactly(end) if end == self.longest else _rounded(Fraction(end))
         if self.failure == 0:
             raise NotProved(
                 "[fault.start]: in simulation the system does not converge from it, even if the "
                 "fault is cleared at once; check it, and [dynamics]"
             )
         self.clock.say(f"by simulation, the first that fails is {self.failure:.5g}")
-        return short((1 - self.gap) * self.failure, digits=5)
+        return _rounded(Fraction((1 - self.gap) * self.failure))
 
     def _cuts(self) -> tuple[int, ...]:
         """Only the parameters that act during the fault widen its path."""
@@ -274,3 +269,16 @@ class _Search:
             return with_notes(with_fault(text, fault), self.remarks)
         except CertificateRejected as error:
             raise NotProved(f"the checker did not accept the proof: {error}") from None
+
+
+def _rounded(time: Fraction) -> Fraction:
+    """Down to five digits, and to such a decimal that its float is no more than it."""
+    time = short(time, digits=5)
+    while float(time) > time:
+        time = short(time * (1 - Fraction(1, 10**9)), digits=5)
+    return time
+
+
+def _exactly(time: float) -> Fraction:
+    """No less than the float, nor than the decimal that the user wrote for it."""
+    return max(Fraction(time), Fraction(repr(time)))

@@ -2,15 +2,14 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterator
-from fractions import Fraction
+from collections.abc import Callable
 
 import numpy as np
 import scipy.integrate
 from numpy.polynomial.chebyshev import chebval
 
 from sosroa import tuning
-from sosroa.clearing.norm import norm_for
+from sosroa.clearing.norm import jacobians, norm_for
 from sosroa.clearing.stepping import Stepper, Stride
 from sosroa.clock import Clock
 from sosroa.errors import InputError
@@ -40,11 +39,10 @@ class Simulation:
         # An integrator may step over a brief pulse. A tube's bounds cannot.
         norm = Norm(np.diag(1 / flow.units))
         front = front_at(fault.system, fault.start, norm)
-        size = norm.of(front.series - flow.centre)[0] + 1e-3 * norm.of(front.series)[0] or 1
-        stepper = Stepper(Field(fault.system, values), norm, clock, 1e-12 / flow.speed)
-        stride = Stride(2 / flow.speed, flow.speed / 8, 1e-9 * size)
-        steps = stepper.path(front, stride, Fraction(longest), is_rough=True)
-        self._coming: Iterator[Front] = (front for _, front in steps)
+        size = np.abs(norm.matrix @ np.hstack([front.series, flow.centre])).max() or 1
+        self.during = Field(fault.system, values)
+        stepper = Stepper(self.during, norm, clock, 1e-12 / flow.speed)
+        self._coming = stepper.rough_path(front, Stride(2 / flow.speed, 1, 1e-8 * size))
         self._fronts: list[Front] = []
         self.longest = longest
         if not self.follow_until(1e-300):
@@ -92,6 +90,16 @@ class Simulation:
             atol=1e-9 * least,
         ).y.reshape(self.flow.n, -1)
 
+    def norm(self, cleared: float) -> tuple[Array, float]:
+        """W for tubes up to this clearing time, and the size of the largest swing in that norm."""
+        flow, during = self.flow, self.times(0, cleared, 40)
+        after = np.union1d(np.linspace(0, 3, 90) / flow.pace, np.linspace(0, 3, 10) / flow.speed)
+        path, swings = self.states(during), self.swings(0.98 * cleared, after)
+        parts = jacobians(self.during, flow.centre + path), jacobians(self.field, flow.centre + swings)
+        durations = np.concatenate([np.gradient(during), np.gradient(after)[: swings.shape[1]]])
+        matrix = norm_for(flow.jacobian, np.concatenate(parts), durations)
+        return matrix, float(np.linalg.norm(matrix @ np.hstack([path, swings]), axis=0).max())
+
     def first_failure(self, end: float = math.inf) -> float | None:
         """Just before the first clearing time below `end` that is seen to fail, if any is."""
         low, high = 0.0, 4 / self.flow.speed
@@ -119,7 +127,8 @@ class Simulation:
     def _judge(self, offsets: Array) -> Callable[[Array], Array]:
         """Whether starts of about the size of `offsets` fail to converge."""
         flow, rest = self.flow, self.flow.rest
-        matrix = norm_for(self.field, flow.centre + rest, flow.centre + offsets[:, ::8])
+        away = jacobians(self.field, flow.centre + offsets[:, ::8])
+        matrix = norm_for(flow.jacobian, away, np.full(len(away), 1e-6 / flow.speed))
 
         def size(y: Array) -> Array:
             return np.linalg.norm(matrix @ (y - rest), axis=0)

@@ -2,37 +2,44 @@
 
 import numpy as np
 import scipy.linalg
+import scipy.optimize
 
+from sosroa import tuning
 from sosroa.kernel.tube_field import Field
-from sosroa.storage.patches import plain
 from sosroa.model.numeric import Array
+from sosroa.storage.patches import plain
 
 
 def jacobians(field: Field, points: Array) -> Array:
     return field.matrices(field.slopes.values(plain(field, points)))
 
 
-def norm_for(field: Field, centre: Array, points: Array) -> Array:
-    """W, for trajectories through `points` on their way to the equilibrium `centre`.
+def norm_for(at_rest: Array, away: Array, durations: Array) -> Array:
+    """W, for the Jacobians `away`, each in force for a time, on the way to the one `at_rest`.
 
     It takes the linearisation to its modes, so that near the equilibrium errors decay as fast as
     they truly do. That leaves each mode's scale free. Balancing the coupling between modes along
-    the trajectories fixes it, and for a mechanical system gives each mode the same energy.
+    the way fixes it, and for a mechanical system gives each mode the same energy.
     """
-    at_rest, away = jacobians(field, centre)[0], jacobians(field, points)
-    away = away[np.isfinite(away).all((1, 2))]
+    is_finite = np.isfinite(away).all((1, 2))
+    away, durations = away[is_finite], durations[is_finite]
+
+    def growth(matrix: Array) -> float:
+        turned = matrix @ away @ np.linalg.inv(matrix)
+        return np.linalg.eigvalsh(turned + turned.swapaxes(1, 2))[:, -1] @ durations / 2
+
     balanced, (units, _) = scipy.linalg.matrix_balance(at_rest, permute=False, separate=True)
     values, right = np.linalg.eig(balanced)
     candidates = [_lyapunov(balanced, share) / units for share in (0.5, 0.9)]
-    if np.linalg.cond(right) < 1e5:
+    if np.linalg.cond(right) < 1e5 and values.real.max() < -1e-11 * np.abs(values).max():
         left = np.linalg.inv(right) / units
-        left *= _balance((np.abs(left @ away @ (units[:, None] * right)) ** 2).sum(0))[:, None]
-        candidates.append(np.vstack([left[values.imag >= 0].real, left[values.imag > 0].imag]))
-
-    def growth(matrix: Array) -> float:
-        turned = matrix @ np.concatenate([[at_rest], away]) @ np.linalg.inv(matrix)
-        return np.linalg.eigvalsh(turned + turned.swapaxes(1, 2))[:, -1].mean()
-
+        coupling = np.tensordot(durations, np.abs(left @ away @ (units[:, None] * right)) ** 2, 1)
+        left *= _balance(coupling)[:, None]
+        modal = np.vstack([left[values.imag >= 0].real, left[values.imag > 0].imag])
+        modes = np.concatenate([np.flatnonzero(values.imag >= 0), np.flatnonzero(values.imag > 0)])
+        if growth(modal) > tuning.HARMLESS_GROWTH:
+            modal *= _rescale(modal @ away @ np.linalg.inv(modal), durations, modes)[:, None]
+        candidates.append(modal)
     best = min(candidates, key=growth)
     return best / np.abs(best).max()
 
@@ -56,3 +63,31 @@ def _balance(coupling: Array) -> Array:
         scaled = coupling * np.outer(squares, 1 / squares)
         squares *= (scaled.sum(0) / scaled.sum(1)) ** 0.25
     return np.sqrt(squares)
+
+
+def _rescale(away: Array, durations: Array, modes: Array) -> Array:
+    """Scales, one for the rows of each mode, that make the growth itself least.
+
+    Balancing cannot tell that a fast mode absorbs what is coupled into it, and this can.
+    """
+
+    def objective(logs: Array) -> tuple[float, Array]:
+        turned = away * np.exp(logs[modes, None] - logs[modes])
+        values, vectors = np.linalg.eigh(turned + turned.swapaxes(1, 2))
+        top = vectors[:, :, -1]
+        parts = np.einsum("k,ki,kij,kj->ij", durations, top, turned, top)
+        slope = np.bincount(modes, parts.sum(1) - parts.sum(0), len(logs))
+        # Unequal scales also shrink the ball at which tubes end, by about an e-fold each.
+        spread = np.sqrt(1 + logs @ logs)
+        growth = values[:, -1] @ durations / 2 + spread
+        return np.arcsinh(growth), (slope + logs / spread) / np.hypot(1, growth)
+
+    found = scipy.optimize.minimize(
+        objective,
+        np.zeros(len(modes)),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(-15, 15)] * len(modes),
+        options={"maxfun": 20},
+    )
+    return np.exp(found.x[modes])

@@ -41,6 +41,8 @@ class Plan:
         has_kinks = any(kind == "sign" for kind, _, _ in case.during.layers)
         error = 1e-7 * (self.ball or size / 1000) * has_kinks
         for step, front in stepper.path(case.start, Stride(2 / speed, speed / 8, error), self.end):
+            if front.radius > max(size, self.ball):
+                break
             self._path.append((step, front, []))
 
     def allow(self, regions: Sequence[Region]) -> None:

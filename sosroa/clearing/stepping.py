@@ -1,5 +1,6 @@
 """Choosing each step of a tube: as long as its patch allows, and no more exact than it need be."""
 
+import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,10 +11,12 @@ import numpy as np
 from sosroa import tuning
 from sosroa.clock import Clock
 from sosroa.errors import CertificateRejected
-from sosroa.kernel.tube_bounds import Norm
+from sosroa.kernel.tube_bounds import Bounds, Norm
 from sosroa.kernel.tube_field import Field, Span
-from sosroa.storage.patches import DEGREE, MORE_COLUMNS, patch_for
+from sosroa.kernel.tube_floats import UNIT
 from sosroa.kernel.tubes import Front, Step, Tube
+from sosroa.model.numeric import Array
+from sosroa.storage.patches import DEGREE, MORE_COLUMNS, patch_for, plain
 
 
 class Stuck(Exception):
@@ -34,6 +37,14 @@ class Stride:
 
 
 @dataclass(frozen=True)
+class _Trial:
+    step: Step
+    patch: Array
+    most_defect: float
+    next: Stride
+
+
+@dataclass(frozen=True)
 class Stepper:
     field: Field
     norm: Norm
@@ -41,53 +52,72 @@ class Stepper:
     shortest: float
 
     def step(self, front: Front, span: Span, stride: Stride) -> tuple[Step, Tube, Stride]:
-        self.clock.tick(f"following the clearing times from {float(span[0]):.5g}")
-        size, length, most = front.series.shape[1], stride.length, 2.0
-        sizes = np.abs(front.series).sum(1, keepdims=True)
-        points = np.hstack([front.series[:, :1], front.series.sum(1, keepdims=True)])
-        # Rounding, and the spread of what is uncertain, are errors that no patch can avoid.
-        atoms = self.field.at(points, 2.0**-53 * sizes)
-        unavoidable = self.norm.of_box(self.field.rates.errors(atoms))[0]
-        noise = min(unavoidable, 1e-13 * self.norm.scale @ sizes[:, 0] / stride.length) / 2
-        while length > self.shortest:
-            goal = max(noise, 1e-3 * (front.radius + stride.error) / length, 1e-60)
-            step = Step(_short(length), _exponent(goal), _exponent(stride.slack))
-            length = float(step.length)
-            try:
-                patch = patch_for(self.field, self.norm, front, span, step)
-                _, rows, columns = patch.shape
-                if rows <= DEGREE and columns > DEGREE:
-                    raise TooWide
-                if rows <= DEGREE and columns < size + MORE_COLUMNS:
-                    tube = Tube(self.field, self.norm, front, span, step, patch)
-                    added = (tube.defect - 30 * unavoidable) * length
-                    is_close = added < 300 * goal * length + stride.error
-                    if is_close and tube.excess * length < tuning.TUBE_FEEDBACK:
-                        longer = min((tuning.PATCH_ROWS / rows) ** 1.5, most)
-                        return step, tube, replace(stride, length=length * longer)
-            except (CertificateRejected, np.linalg.LinAlgError):
-                pass
-            length, most = 0.6 * length * (1 if most > 1 else 0.7), 1
+        for trial in self._trials(front, span, stride):
+            with contextlib.suppress(CertificateRejected, np.linalg.LinAlgError):
+                tube = Tube(self.field, self.norm, front, span, trial.step, trial.patch)
+                feedback = tube.excess * trial.step.length
+                if tube.defect < trial.most_defect and feedback < tuning.TUBE_FEEDBACK:
+                    return trial.step, tube, trial.next
         raise Stuck
 
-    def path(
-        self, front: Front, stride: Stride, end: Fraction, is_rough: bool = False
-    ) -> Iterator[tuple[Step, Front]]:
-        """The steps during the fault, each with its clearing states, as far as they can be taken.
-
-        A rough path forgets its errors as it goes, so it proves nothing and goes further.
-        """
+    def path(self, front: Front, stride: Stride, end: Fraction) -> Iterator[tuple[Step, Front]]:
+        """The steps during the fault, each with its clearing states, as far as they can be taken."""
         time = Fraction(0)
-        while time < end:
-            try:
-                stride = replace(stride, length=min(stride.length, 1.2 * float(end - time)))
-                stride = replace(stride, length=max(stride.length, 2 * self.shortest))
-                step, tube, stride = self.step(front, front.span, stride)
-            except Stuck:
+        with contextlib.suppress(Stuck):
+            while time < end:
+                length = max(min(stride.length, 1.2 * float(end - time)), 2 * self.shortest)
+                step, tube, stride = self.step(front, front.span, replace(stride, length=length))
+                yield step, tube.clearing(time, step)
+                front, time = tube.end, time + step.length
+                stride = replace(stride, slack=0.1 * max(abs(tube.mu), 1 / float(time)))
+
+    def rough_path(self, front: Front, stride: Stride) -> Iterator[Front]:
+        """The same with small defects, so that no pulse is missed, but with no bound on growth."""
+        time = Fraction(0)
+        while True:
+            for trial in self._trials(front, front.span, stride):
+                length, bounds = trial.step.length, Bounds(self.field, self.norm, trial.patch)
+                if bounds.defect(float(length), 2.0**trial.step.defect_goal) < trial.most_defect:
+                    break
+            else:
                 return
-            yield step, tube.clearing(time, step)
-            front, time = replace(tube.end, radius=0) if is_rough else tube.end, time + step.length
-            stride = replace(stride, slack=0.1 * max(abs(tube.mu), 1 / float(time)))
+            yield Front(trial.patch[:, :, 0], (time, time + length), 0)
+            front, time, stride = Front(trial.patch.sum(1), front.span, 0), time + length, trial.next
+
+    def _trials(self, front: Front, span: Span, stride: Stride) -> Iterator[_Trial]:
+        """Ever shorter steps, of those whose patches have a degree to spare."""
+        length, most = stride.length, 2.0
+        while length > self.shortest:
+            self.clock.tick(f"following the clearing times from {float(span[0]):.5g}")
+            noise, unavoidable = self._floors(front, length)
+            goal = max(noise, tuning.DEFECT_SHARE * (front.radius + stride.error) / length, 1e-60)
+            if not goal < 1e60:
+                return
+            step = Step(_short(length), _exponent(goal), _exponent(stride.slack))
+            length = float(step.length)
+            with contextlib.suppress(np.linalg.LinAlgError):
+                patch = patch_for(self.field, self.norm, front, span, step)
+                _, rows, columns = patch.shape
+                if rows <= DEGREE < columns:
+                    raise TooWide
+                if rows <= DEGREE and columns < front.series.shape[1] + MORE_COLUMNS:
+                    # Dropped terms and interpolation make a good patch's defect some 30 goals.
+                    most_defect = 300 * goal + 30 * unavoidable + stride.error / length
+                    longer = min((tuning.PATCH_ROWS / rows) ** 1.5, most)
+                    yield _Trial(step, patch, most_defect, replace(stride, length=length * longer))
+            length, most = length * (0.6 if most > 1 else 0.4), 1
+
+    def _floors(self, front: Front, length: float) -> tuple[float, float]:
+        """The rounding in f near the front, and that with the spread of all that is uncertain."""
+        field, series = self.field, front.series
+        points = np.hstack([series[:, :1], series.sum(1, keepdims=True)])
+        rates = np.abs(field.rates.values(plain(field, points))).max(1, keepdims=True)
+        sizes = np.abs(series).sum(1, keepdims=True) + rates * length
+        atoms = field.at(points, UNIT * sizes)
+        error = self.norm.of_box(field.rates.errors(atoms))[0]
+        if any(kind in ("sign", "range") and atoms.errors[own].any() for kind, own, _ in field.layers):
+            return min(error, 1e-13 * self.norm.scale @ sizes[:, 0] / length) / 2, error
+        return error / 2, error
 
 
 def _short(length: float) -> Fraction:
@@ -97,6 +127,4 @@ def _short(length: float) -> Fraction:
 
 
 def _exponent(goal: float) -> int:
-    if not 0 < goal < math.inf:
-        raise Stuck
-    return min(max(round(math.log2(goal)), -300), 300)
+    return round(math.log2(min(max(goal, 1e-90), 1e90)))
