@@ -21,7 +21,8 @@ def test_the_network_gives_the_nine_bus_dynamics():
     assert vector_field(built.fault.system)(points) == pytest.approx(
         vector_field(written.fault.system)(points)
     )
-    assert built.fault.start == pytest.approx(written.fault.start, abs=1e-5)
+    starts = [list(map(float, request.fault.start.values())) for request in (built, written)]
+    assert starts[0] == pytest.approx(starts[1], abs=1e-5)
 
 
 @pytest.mark.parametrize("infinite_bus", [False, True])
@@ -61,7 +62,7 @@ def test_the_clearing_time_of_one_machine():
     )
     assert 0.97 * result.simulated < result.certified <= result.simulated
     assert "not proved" in str(result)
-    assert len(result.plot(matplotlib.figure.Figure().add_subplot()).lines) == 4
+    assert len(result.plot(matplotlib.figure.Figure().add_subplot()).lines) == 2
 
 
 def test_cct_against_an_exact_answer(tmp_path, capsys):

@@ -20,7 +20,7 @@ class Certificate(Proved):
 
     def __init__(self, text: str) -> None:
         """Check a certificate's JSON text."""
-        self._contents = accept(text, _migrate)
+        self._contents = accept(text, _migrate, _solve)
 
     def save(self, path: FilePath) -> None:
         """Write the JSON file, whole or not at all."""
@@ -56,6 +56,12 @@ def _migrate(*arguments: Any) -> Any:
     from sosroa.storage.migration import from_version_1
 
     return from_version_1(*arguments)
+
+
+def _solve(*arguments: Any) -> Any:
+    from sosroa.storage.patches import patch_for
+
+    return patch_for(*arguments)
 
 
 def load_certificate(path: FilePath) -> Certificate:

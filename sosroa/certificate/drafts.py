@@ -8,8 +8,9 @@ from sosroa.certificate.proved import contents
 from sosroa.errors import plain
 from sosroa.kernel.proofs import Proof
 from sosroa.kernel.statement import Statement
+from sosroa.kernel.tube_plan import Fault
 from sosroa.storage.issuing import Memory, issue
-from sosroa.storage.writer import replace_notes, to_json
+from sosroa.storage.writer import add_fault, replace_notes, to_json
 
 
 def certificate_of(
@@ -20,6 +21,11 @@ def certificate_of(
 ) -> Certificate:
     """Written, read back and checked. What `memory` has seen accepted is not replayed."""
     return holding(issue(to_json(statement, proofs, notes), memory))
+
+
+def with_fault(text: str, fault: Fault, memory: Memory | None = None) -> Certificate:
+    """The certificate in `text`, which `to_json` wrote, with a fault added and checked."""
+    return holding(issue(add_fault(text, fault), memory))
 
 
 def with_notes(certificate: Certificate, more: Sequence[str]) -> Certificate:

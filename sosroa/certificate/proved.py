@@ -1,5 +1,6 @@
 """What a certificate that the checker has accepted can tell. Words and pictures build on this."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -52,6 +53,14 @@ class Proved:
         s = self._contents.statement
         rows = zip(s.system.states, s.equilibrium.centre, s.domain, strict=True)
         return {state: (float(x + low), float(x + high)) for state, x, (low, high) in rows}
+
+    @property
+    def clearing_time(self) -> float | None:
+        """Its fault may be cleared at any time up to this, rounded down; None without a fault."""
+        if (fault := self._contents.fault) is None:
+            return None
+        nearest = float(fault.clearing_time)
+        return nearest if nearest <= fault.clearing_time else math.nextafter(nearest, 0)
 
     @property
     def provers(self) -> list[str]:

@@ -3,6 +3,8 @@
 import copy
 import math
 from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import scipy.integrate
@@ -29,7 +31,7 @@ class Simulation:
 
     def __init__(self, fault: Fault, flow: Flow, longest: float, clock: Clock) -> None:
         ranges = flow.system.ranges
-        values = [(x, x) for x in flow.values or [sum(ends) / 2 for ends in ranges]]
+        values = [(Fraction(x),) * 2 for x in flow.values or [(a + b) / 2 for a, b in ranges]]
         self.field, self.clock = Field(flow.system, values), clock
         self.flow = copy.copy(flow)
         # For a network this is one matrix product, where the flow takes a sine for each pair.
@@ -120,7 +122,7 @@ class Simulation:
             if high - low <= 2e-5 * (failure := float(low)):
                 break
             # Narrow bands of failure tend to come just before a wide one.
-            before = np.linspace(0.9 * low, low, count // 2) if high - low > low / 1000 else []
+            before: Any = np.linspace(0.9 * low, low, count // 2) if high - low > low / 1000 else []
             times = np.union1d(before, self.times(low, high, count // 2))
         return failure
 

@@ -97,9 +97,10 @@ def _parser() -> argparse.ArgumentParser:
     example = command("example", "list the bundled problems, or print one")
     example.add_argument("name", nargs="?", metavar="NAME")
 
-    cct = command("cct", "bound the critical clearing time of a fault from below")
+    cct = command("cct", "prove how long a fault may last")
     cct.add_argument("problem", metavar="PROBLEM", help="a problem file with [fault] tables")
     _search_options(cct)
+    cct.add_argument("--longest", type=float, metavar="S", help="try no clearing time beyond S")
     return parser
 
 

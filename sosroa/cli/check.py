@@ -18,10 +18,11 @@ def check(options: Namespace) -> int:
     began = time.monotonic()
     accepted = contents(load_certificate(options.certificate))
     seconds = time.monotonic() - began
-    if options.problem and (cause := mismatch(accepted.statement, request)):
+    if options.problem and (cause := mismatch(accepted, request)):
         raise CertificateRejected(f"the certificate is not about {label(options.problem)}: {cause}")
     print(theorem(accepted))
     if options.problem:
-        print(f"The system, the equilibrium and any levels are those of {label(options.problem)}.")
+        parts = f"The system, {'the fault, ' * bool(accepted.fault)}the equilibrium and any levels"
+        print(f"{parts} are those of {label(options.problem)}.")
     print(f"Checked in {seconds:.2f} s, without a solver.")
     return 0

@@ -142,7 +142,7 @@ def cct(options: Namespace) -> int:
     request, settings = request_of(options.problem), _settings(options)
     _check_outputs(options, [options.problem, *(options.data or [])])
     with _about(options.problem):
-        result = find_clearing_time(request, settings, options.data)
+        result = find_clearing_time(request, settings, options.data, options.longest)
     if options.output:
         result.certificate.save(options.output)
     times: dict[str, Any] = {

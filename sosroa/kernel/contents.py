@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from sosroa.kernel.errors import plain
 from sosroa.kernel.proofs import Proof, kinds_in
 from sosroa.kernel.reader import VERSION, Reader, parse_json
 from sosroa.kernel.statement import Statement
+
+if TYPE_CHECKING:
+    from sosroa.kernel.tube_plan import Fault
 
 # Rewrites the proofs of an older file. It cannot change the statement, and so need not be trusted.
 Migration = Callable[[Theory, Statement, dict[str, Proof]], dict[str, Proof]]
@@ -27,9 +31,10 @@ class Contents:
     kinds: dict[str, set[str]]  # of proof, by claim
     notes: tuple[str, ...]
     text: str
+    fault: "Fault | None"
 
 
-def accept(text: str, migrate: Migration, done: Collection[str] = ()) -> Contents:
+def accept(text: str, migrate: Migration, solve: Any, done: Collection[str] = ()) -> Contents:
     """Raises InputError if the text is no certificate, and CertificateRejected if it is false."""
     # Overflow and undefined values fail the checker's comparisons; they need no warning too.
     with metered(allowance(len(text))), precision(), np.errstate(all="ignore"):
@@ -41,5 +46,9 @@ def accept(text: str, migrate: Migration, done: Collection[str] = ()) -> Content
         if reader.version < VERSION:
             proofs = migrate(theory, statement, proofs)
         check(theory, statement, proofs, done)
+        if (fault := root.table().get("fault")) is not None:
+            from sosroa.kernel.tube_plan import checked_fault
+
+            fault = checked_fault(root["fault"], theory, statement.regions, solve)
     kinds = {name: set(kinds_in(proof)) for name, proof in proofs.items()}
-    return Contents(statement, theory, kinds, tuple(plain(n, 500) for n in notes or []), text)
+    return Contents(statement, theory, kinds, tuple(plain(n, 500) for n in notes or []), text, fault)

@@ -114,7 +114,7 @@ class Field:
         for kind, own, forms in self.layers:
             x, radii = forms.values(values), forms.errors(atoms)
             if kind in ("sign", "range"):
-                sign = 1.0 * (x > radii[:, :1]).all(1) - (x < -radii[:, :1]).all(1)
+                sign: Any = 1.0 * (x > radii[:, :1]).all(1) - (x < -radii[:, :1]).all(1)
                 values[own] = signs.values[own, :1] if signs else sign[:, None]
                 errors[own] = values[own, :1] == 0
             else:

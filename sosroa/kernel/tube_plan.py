@@ -14,7 +14,7 @@ from sosroa.kernel.chebyshev import Array, Modeller
 from sosroa.kernel.claims import Theory
 from sosroa.kernel.errors import CertificateRejected, require
 from sosroa.kernel.reader import Entry
-from sosroa.kernel.statement import Region, Statement
+from sosroa.kernel.statement import Region
 from sosroa.kernel.system import Equations, Texts
 from sosroa.kernel.tube_bounds import Norm
 from sosroa.kernel.tube_field import Field, Span
@@ -140,7 +140,7 @@ class Case:
         if not all(a <= c and d <= b for (a, b), (c, d) in zip(region.box, box, strict=True)):
             return False
         for (low, high), whole in zip(self.ranges, recast.system.ranges, strict=True):
-            box.append((low - sum(whole) / 2, high - sum(whole) / 2))
+            box.append((low - Fraction(sum(whole), 2), high - Fraction(sum(whole), 2)))
         excess = self.theory.of(region.function).value - region.level
         if recast.evaluate(excess, [interval(*map(rational, ends)) for ends in box]) < 0:
             return True
@@ -152,14 +152,16 @@ def _outward(end: float, towards: float) -> Fraction:
     return Fraction(math.nextafter(float(end), towards))
 
 
-def check_fault(theory: Theory, statement: Statement, fault: Fault, solve: Solver) -> None:
+def checked_fault(entry: Entry, theory: Theory, regions: Sequence[Region], solve: Solver) -> Fault:
     """Return only if every clearing time up to the fault's converges, given that the regions do."""
+    fault = read_fault(entry, theory.recast.system)
     require(fault.clearing_time > 0, "the clearing time is not positive")
     norm = Norm(fault.norm)
-    for ranges, plan in zip(cases(statement.system, fault.cuts), fault.plans, strict=True):
+    for ranges, plan in zip(cases(fault.system, fault.cuts), fault.plans, strict=True):
         try:
             case = Case(theory, fault.system, fault.start, norm, ranges)
-            reached = case.covered(plan, statement.regions, solve)
+            reached = case.covered(plan, regions, solve)
         except np.linalg.LinAlgError:
             raise CertificateRejected("the dynamics may be undefined within a tube") from None
         require(reached >= fault.clearing_time, "the tubes do not cover every clearing time")
+    return fault

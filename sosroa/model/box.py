@@ -30,7 +30,7 @@ def hull(boxes: Sequence[Box]) -> Box:
     return tuple((min(low for low, _ in ends), max(high for _, high in ends)) for ends in sides)
 
 
-def short(value: float, unit: float | None = None, digits: int = 4) -> Fraction:
+def short(value: float | Fraction, unit: float | None = None, digits: int = 4) -> Fraction:
     """`value` rounded down to a decimal with `digits` digits on the scale of `unit`."""
     unit = abs(value) if unit is None else unit
     step = Fraction(10) ** (math.floor(math.log10(unit or 1)) + 1 - digits)

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from sosroa.errors import InputError, plain
 from sosroa.kernel.balls import precision
+from sosroa.kernel.contents import Contents
 from sosroa.kernel.graph import ZERO, Node, expanded
 from sosroa.kernel.statement import Formula, Statement
 from sosroa.kernel.system import Equations
@@ -12,12 +13,29 @@ from sosroa.model.equilibrium import describe, find_equilibrium
 from sosroa.model.problem import Request
 
 
-def mismatch(statement: Statement, request: Request) -> str | None:
-    """How the system, the equilibrium or a stated level differs, or None."""
+def mismatch(accepted: Contents, request: Request) -> str | None:
+    """How the system, any fault, the equilibrium or a stated level differs, or None."""
     with precision():
-        return difference(statement.system, request.system) or next(
-            _other_differences(statement, request), None
+        return (
+            difference(accepted.statement.system, request.system)
+            or _fault_difference(accepted, request)
+            or next(_other_differences(accepted.statement, request), None)
         )
+
+
+def _fault_difference(accepted: Contents, request: Request) -> str | None:
+    """A certificate of a region alone says nothing of the problem's fault, and so cannot differ."""
+    ours, theirs = accepted.fault, request.fault
+    if ours is None:
+        return None
+    if theirs is None:
+        return "it is about a fault, and the problem has no [fault]"
+    for state, text in theirs.start.items():
+        start = ours.system.constant(ours.start[state], state)
+        if not _same(start, theirs.system.constant(text, state)):
+            return f"its fault starts from another value of {state}"
+    cause = difference(ours.system, theirs.system)
+    return cause and f"during the fault, {cause}"
 
 
 def difference(ours: Equations, theirs: Equations) -> str | None:

@@ -43,7 +43,7 @@ class Fault:
     """The fault-on system and the state in which the fault finds the machines."""
 
     system: System
-    start: tuple[float, ...]
+    start: dict[str, str]  # as written, for every state
 
 
 @dataclass(frozen=True)
@@ -330,7 +330,9 @@ class _Reader:
             system = with_dynamics(self.system, {state: rates[state] for state in states})
         except InputError as error:
             raise InputError(str(error).replace("[dynamics]", "[fault.dynamics]", 1)) from None
-        return Fault(system, tuple(map(float, self.point(given.get("start"), "fault.start"))))
+        self.point(given.get("start"), "fault.start")  # every value is a finite number
+        start = _table(given.get("start"), "fault.start", self.system.names)
+        return Fault(system, {x: as_text(start.get(x, 0), x, system.parameters) for x in states})
 
     def layout(self, table: Any) -> DataLayout:
         given = _table(table, "data", ("columns", "units", "offsets"))

@@ -36,7 +36,16 @@ def theorem(contents: Contents) -> str:
     for name, region in zip(names, statement.regions, strict=False):
         lines += [f"  {name} <= {level(region.level)} with {box(statement, region.box)}"]
         lines += [f"    where {name} is {_function(region.function)}"]
-    return "\n".join([*lines, "", *levels(contents), ""])
+    return "\n".join([*lines, "", *levels(contents), "", *_fault(contents)])
+
+
+def _fault(contents: Contents) -> Iterator[str]:
+    if fault := contents.fault:
+        yield f"For every clearing time in [0, {level(fault.clearing_time)}], the solution from"
+        yield "  " + ", ".join(f"{x} = {whole(text)}" for x, text in fault.start.items())
+        yield "that follows the fault's dynamics"
+        yield from (f"  {x}' = {whole(rate)}" for x, rate in fault.system.dynamics.items())
+        yield "until then, and the system above afterwards, converges to that equilibrium.\n"
 
 
 def whole(text: str) -> str:

@@ -15,6 +15,7 @@ from typing import Any
 from sosroa.kernel.budget import PER_CHARACTER, allowance, metered
 from sosroa.kernel.contents import Contents, accept
 from sosroa.storage.migration import from_version_1
+from sosroa.storage.patches import patch_for
 from sosroa.tuning import WORK_MARGIN
 
 
@@ -31,7 +32,7 @@ def issue(text: str, memory: Memory | None = None) -> Contents:
     parts = dict(_parts(json.loads(text)))
     done = {name for digest, names in parts.items() if digest in known for name in names}
     with metered(math.inf) as meter:
-        contents = accept(text, from_version_1, done)
+        contents = accept(text, from_version_1, patch_for, done)
     needed = WORK_MARGIN * (meter.spent + sum(known.get(digest, 0) for digest in parts))
     known |= {digest: meter.spent for digest in parts if digest not in known}
     if (missing := math.ceil((needed - allowance(len(text))) / PER_CHARACTER)) > 0:

@@ -4,6 +4,7 @@ Not trusted: whatever patch comes of this, the kernel bounds how far it is from 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebint
@@ -18,7 +19,7 @@ from sosroa.kernel.tubes import Front, Step
 
 DEGREE = 32  # the most in u, and that of dp/dt in t
 MORE_COLUMNS = 9  # the most that the degree in u rises in one step
-_PLAIN = {"same": np.positive, "inverse": np.reciprocal, "atan": np.arctan, "range": np.zeros_like}
+_PLAIN: dict[str, Any] = {"same": np.positive, "inverse": np.reciprocal, "range": np.zeros_like}
 
 
 def patch_for(field: Field, norm: Norm, front: Front, span: Span, step: Step) -> Array:

@@ -12,6 +12,8 @@ from sosroa.kernel.proofs import Bound, Branch, Linearisation, Multiply, Proof, 
 from sosroa.kernel.reader import FORMAT, VERSION
 from sosroa.kernel.statement import Bernstein, Formula, Function, Region, Statement
 from sosroa.kernel.system import Equations
+from sosroa.kernel.tube_plan import Fault, Piece
+from sosroa.kernel.tubes import Step
 
 Json = dict[str, Any]
 
@@ -82,6 +84,32 @@ def replace_notes(text: str, notes: Sequence[str]) -> str:
     """For text from `to_json`, in which the notes have a line to themselves."""
     head, _, rest = text.partition('\n "notes": ')
     return f'{head}\n "notes": {_compact(notes)},\n' + rest.partition("\n")[2]
+
+
+def add_fault(text: str, fault: Fault) -> str:
+    """For text from `to_json`. Any padding goes, as the work must be measured anew."""
+
+    def step(s: Step) -> Json:
+        return {"length": str(s.length), "defect_goal": s.defect_goal, "growth_goal": s.growth_goal}
+
+    def piece(p: Piece) -> Json:
+        body: Json = {"span": list(map(str, p.span)), "steps": list(map(step, p.steps))}
+        body["pieces"] = list(map(piece, p.parts))
+        return body if p.region is None else body | {"region": p.region}
+
+    body = {
+        "clearing_time": str(fault.clearing_time),
+        "start": dict(fault.start),
+        "dynamics": dict(fault.system.dynamics),
+        "norm": _packed(fault.norm, "<f8"),
+        "cuts": fault.cuts,
+        "plans": [
+            [step(s) | {"pieces": list(map(piece, pieces))} for s, pieces in plan]
+            for plan in fault.plans
+        ],
+    }
+    head = text.removesuffix("\n}\n").partition(',\n "padding": ')[0]
+    return f'{head},\n "fault": {_compact(body)}\n}}\n'
 
 
 def _system(system: Equations) -> Json:
