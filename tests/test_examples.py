@@ -54,7 +54,7 @@ def test_links_lead_somewhere():
         ("measured_data.py --records 24 --effort low", "24 records"),
         ("existing_models.py", "Proved"),
         ("screening.py", "2 of 3 proved"),
-        ("clearing_time.py", "Critical clearing time: at least 0.1"),
+        ("clearing_time.py", "Critical clearing time: at least 0.20"),
         ("benchmark.py 'hahn --effort low'", "| hahn --effort low | 2 | 9"),
         ("reproduce_paper.py smib", "proved; V1 adds nothing"),
     ],

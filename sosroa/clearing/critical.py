@@ -129,8 +129,8 @@ class _Search:
             raise NotProved(
                 "no clearing time was proved within the time limit; raise it"
                 if self.remarks
-                else "[fault.start]: no solution from it was proved to converge; check the damping, "
-                "or try a wider [domain] or --effort high"
+                else "[fault.start]: no solution from it was proved to converge; check the "
+                "damping, or try a wider [domain] or --effort high"
             )
         time = self.reached if self.reached == _exactly(self.longest) else _rounded(self.reached)
         with self.clock.unlimited():

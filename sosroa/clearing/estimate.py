@@ -97,7 +97,10 @@ class Simulation:
         flow, during = self.flow, self.times(0, cleared, 40)
         after = np.union1d(np.linspace(0, 3, 90) / flow.pace, np.linspace(0, 3, 10) / flow.speed)
         path, swings = self.states(during), self.swings(0.98 * cleared, after)
-        parts = jacobians(self.during, flow.centre + path), jacobians(self.field, flow.centre + swings)
+        parts = (
+            jacobians(self.during, flow.centre + path),
+            jacobians(self.field, flow.centre + swings),
+        )
         durations = np.concatenate([np.gradient(during), np.gradient(after)[: swings.shape[1]]])
         matrix = norm_for(flow.jacobian, np.concatenate(parts), durations)
         return matrix, float(np.linalg.norm(matrix @ np.hstack([path, swings]), axis=0).max())

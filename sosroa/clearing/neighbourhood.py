@@ -40,6 +40,8 @@ def neighbourhood(
             continue
         domain = tuple(given.get(i, ends) for i, ends in enumerate(local.region.box))
         statement = Statement(request.name, request.system, equilibrium, domain, local, ball)
-        note = "The tubes need no region, so S2 is only a speck; `sosroa certify` finds a large one."
+        note = (
+            "The tubes need no region, so S2 is only a speck; `sosroa certify` finds a large one."
+        )
         return Draft(statement, proofs, (note,))
     raise NotProved("no neighbourhood of the equilibrium was proved to converge")

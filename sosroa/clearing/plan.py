@@ -31,7 +31,9 @@ class Plan:
 
     @property
     def legs(self) -> list[Leg]:
-        return [(step, pieces) for step, front, pieces in self._path if front.span[0] < self.reached]
+        return [
+            (step, pieces) for step, front, pieces in self._path if front.span[0] < self.reached
+        ]
 
     def follow_fault(self, size: float) -> None:
         """As far towards `end` as it can be proved. The states on the way are of this `size`."""

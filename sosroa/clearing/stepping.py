@@ -61,7 +61,7 @@ class Stepper:
         raise Stuck
 
     def path(self, front: Front, stride: Stride, end: Fraction) -> Iterator[tuple[Step, Front]]:
-        """The steps during the fault, each with its clearing states, as far as they can be taken."""
+        """The steps during the fault, each with its clearing states, as far as they can go."""
         time = Fraction(0)
         with contextlib.suppress(Stuck):
             while time < end:
@@ -82,7 +82,11 @@ class Stepper:
             else:
                 return
             yield Front(trial.patch[:, :, 0], (time, time + length), 0)
-            front, time, stride = Front(trial.patch.sum(1), front.span, 0), time + length, trial.next
+            front, time, stride = (
+                Front(trial.patch.sum(1), front.span, 0),
+                time + length,
+                trial.next,
+            )
 
     def _trials(self, front: Front, span: Span, stride: Stride) -> Iterator[_Trial]:
         """Ever shorter steps, of those whose patches have a degree to spare."""
@@ -115,7 +119,9 @@ class Stepper:
         sizes = np.abs(series).sum(1, keepdims=True) + rates * length
         atoms = field.at(points, UNIT * sizes)
         error = self.norm.of_box(field.rates.errors(atoms))[0]
-        if any(kind in ("sign", "range") and atoms.errors[own].any() for kind, own, _ in field.layers):
+        if any(
+            kind in ("sign", "range") and atoms.errors[own].any() for kind, own, _ in field.layers
+        ):
             return min(error, 1e-13 * self.norm.scale @ sizes[:, 0] / length) / 2, error
         return error / 2, error
 

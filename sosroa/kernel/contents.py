@@ -51,4 +51,6 @@ def accept(text: str, migrate: Migration, solve: Any, done: Collection[str] = ()
 
             fault = checked_fault(root["fault"], theory, statement.regions, solve)
     kinds = {name: set(kinds_in(proof)) for name, proof in proofs.items()}
-    return Contents(statement, theory, kinds, tuple(plain(n, 500) for n in notes or []), text, fault)
+    return Contents(
+        statement, theory, kinds, tuple(plain(n, 500) for n in notes or []), text, fault
+    )

@@ -19,7 +19,9 @@ def table(cells: int, size: int, low: Fraction | int = -1, high: Fraction | int 
         if (low, high) == (-1, 1):
             return np.array(cosines, float)[np.outer(range(cells + 1), range(size)) % (2 * cells)]
         nodes = [(rational(low + high) + rational(high - low) * x) / 2 for x in cosines]
-        return np.array([[x.chebyshev_t(j) for j in range(size)] for x in nodes[: cells + 1]], float)
+        return np.array(
+            [[x.chebyshev_t(j) for j in range(size)] for x in nodes[: cells + 1]], float
+        )
 
 
 def interpolation(cells: int) -> Array:

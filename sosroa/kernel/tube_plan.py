@@ -134,11 +134,12 @@ class Case:
     def is_inside(self, front: Front, span: Span, region: Region) -> bool:
         recast, (middles, halves) = self.theory.recast, front.box(span, self.norm)
         box = []
-        for x, middle, half in zip(recast.symbols, middles, halves, strict=False):
-            ball = interval(-half, half) + middle - recast.point[x]
-            box.append((_outward(ball.lower(), -math.inf), _outward(ball.upper(), math.inf)))
-        if not all(a <= c and d <= b for (a, b), (c, d) in zip(region.box, box, strict=True)):
-            return False
+        for x, middle, half, (a, b) in zip(recast.symbols, middles, halves, region.box):  # noqa: B905
+            y = interval(-half, half) + middle - recast.point[x]
+            low, high = np.nextafter([float(y.lower()), float(y.upper())], [-np.inf, np.inf])
+            if not a <= float(low) < float(high) <= b:
+                return False
+            box.append((Fraction(low), Fraction(high)))
         for (low, high), whole in zip(self.ranges, recast.system.ranges, strict=True):
             box.append((low - Fraction(sum(whole), 2), high - Fraction(sum(whole), 2)))
         excess = self.theory.of(region.function).value - region.level
@@ -147,15 +148,9 @@ class Case:
         return sum(Modeller(recast, tuple(box)).model(excess).span()) < 0
 
 
-def _outward(end: float, towards: float) -> Fraction:
-    require(abs(end) < 1e300, "a tube is unbounded")
-    return Fraction(math.nextafter(float(end), towards))
-
-
 def checked_fault(entry: Entry, theory: Theory, regions: Sequence[Region], solve: Solver) -> Fault:
     """Return only if every clearing time up to the fault's converges, given that the regions do."""
     fault = read_fault(entry, theory.recast.system)
-    require(fault.clearing_time > 0, "the clearing time is not positive")
     norm = Norm(fault.norm)
     for ranges, plan in zip(cases(fault.system, fault.cuts), fault.plans, strict=True):
         try:
@@ -163,5 +158,5 @@ def checked_fault(entry: Entry, theory: Theory, regions: Sequence[Region], solve
             reached = case.covered(plan, regions, solve)
         except np.linalg.LinAlgError:
             raise CertificateRejected("the dynamics may be undefined within a tube") from None
-        require(reached >= fault.clearing_time, "the tubes do not cover every clearing time")
+        require(0 < fault.clearing_time <= reached, "the tubes do not cover every clearing time")
     return fault

@@ -67,10 +67,15 @@ class Tube:
     def __init__(
         self, field: Field, norm: Norm, front: Front, span: Span, step: Step, patch: Array
     ) -> None:
+        if front.series.shape[1] == 1:  # from one state, as during the fault, there is one path
+            patch = patch[:, :, :1]
         self.patch, length, bounds = patch, rational(step.length), Bounds(field, norm, patch)
         self.defect = bounds.defect(float(step.length), 2.0**step.defect_goal)
         self.mu, positive = bounds.growth(2.0**step.growth_goal)
-        carried, added = arb(front.radius) + jump(norm, front, span, patch), length * arb(self.defect)
+        carried, added = (
+            arb(front.radius) + jump(norm, front, span, patch),
+            length * arb(self.defect),
+        )
         limit = above(2 * (carried + added) * (length * arb(positive)).exp())
         self.excess = excess(field, norm, bounds.points, bounds.gaps, limit)
         net, most = ((length * (arb(self.excess) + mu)).exp() for mu in (self.mu, positive))
@@ -82,7 +87,6 @@ class Tube:
 
     def clearing(self, start: Fraction, step: Step) -> Front:
         """Of a step during the fault, from the time `start`: the states at which it may clear."""
-        require(self.patch.shape[2] == 1, "the path during the fault is not one curve")
         return Front(self.patch[:, :, 0], (start, start + step.length), self.radius)
 
 

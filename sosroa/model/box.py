@@ -32,7 +32,7 @@ def hull(boxes: Sequence[Box]) -> Box:
 
 def short(value: float | Fraction, unit: float | None = None, digits: int = 4) -> Fraction:
     """`value` rounded down to a decimal with `digits` digits on the scale of `unit`."""
-    unit = abs(value) if unit is None else unit
+    unit = abs(float(value)) if unit is None else unit
     step = Fraction(10) ** (math.floor(math.log10(unit or 1)) + 1 - digits)
     return math.floor(Fraction(value) / step) * step
 
