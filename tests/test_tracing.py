@@ -184,3 +184,76 @@ def test_an_algebraic_loop():
     )
     with pytest.raises(sosroa.InputError, match="algebraic loop"):
         sosroa.from_control(control.feedback(block, 1))
+
+
+@pytest.mark.parametrize(
+    ("function", "rate"),
+    [
+        (lambda t, x: -x * np.abs(x), "-x*abs(x)"),
+        (lambda t, x: [-abs(x[0]) * math.fabs(x[0] - 1)], "-abs(x)*abs(x - 1)"),
+        (lambda t, x: -np.clip(3 * x, -1, 2), "-sat(3*x, -1, 2)"),
+        (lambda t, x: -(np.array([[3]]) @ x).clip(-1, 2), "-sat(3*x, -1, 2)"),
+        (lambda t, x: -np.clip(x, None, 2), "-min(x, 2)"),
+        (lambda t, x: -np.minimum(x, 2), "-min(x, 2)"),
+        (lambda t, x: [-max(x[0], 2 * x[0])], "-max(x, 2*x)"),
+        (lambda t, x: -np.maximum(x, 2 * x), "-max(x, 2*x)"),
+        (lambda t, x: [-(x * [1, 2]).max() - np.sin(x.sum())], "-max(x, 2*x) - sin(x)"),
+    ],
+)
+def test_limits_are_traced_exactly(function, rate):
+    assert difference(sosroa.from_function(function, ["x"]), sosroa.System({"x": rate})) is None
+
+
+def test_a_traced_limit_bounds_the_region():
+    """The actuator can hold the unstable state only up to 2."""
+    system = sosroa.from_function(lambda t, x: x - np.clip(3 * x, -2, 2), ["x"])
+    certificate = sosroa.certify(sosroa.Problem(system, domain={"x": [-3, 3]}), effort="low")
+    assert certificate.contains([[-2], [-1.9], [1.9], [2]]).tolist() == [False, True, True, False]
+
+
+RANGE = {"m": [1, 1.25]}
+HEAVY = sosroa.System({"x": "x^3 - 2*x/m"}, uncertain=RANGE)
+
+
+def heavy(t, x, m, gain=2):
+    return x**3 - gain * x / m
+
+
+@pytest.mark.parametrize(
+    ("function", "args"),
+    [
+        (heavy, ()),
+        (heavy, (1.1, 2)),
+        (lambda t, x, gain, *, m=7: heavy(t, x, float(m), gain), (2,)),
+        (lambda t, x, p: heavy(t, x, **p), ({"m": 1.1, "gain": 2},)),
+        (functools.partial(heavy, m=7), ()),
+    ],
+)
+def test_an_uncertain_argument(function, args):
+    assert difference(sosroa.from_function(function, ["x"], args, uncertain=RANGE), HEAVY) is None
+
+
+def test_an_uncertain_parameter_of_a_closed_loop():
+    plant = control.nlsys(
+        lambda t, x, u, p: x**3 + u / p["m"], states="x", inputs=1, params={"m": 7}, name="p"
+    )
+    system = sosroa.from_control(control.feedback(plant, 2), uncertain=RANGE)
+    assert difference(system, sosroa.System({"p_x": "p_x^3 - 2*p_x/m"}, uncertain=RANGE)) is None
+    certificate = sosroa.certify(system, effort="low")
+    assert certificate.contains([[1.2], [1.27]]).tolist() == [True, False]  # sqrt(2/1.25) = 1.265
+
+
+@pytest.mark.parametrize(
+    ("function", "ranges", "words"),
+    [
+        (heavy, {"mass": [1, 2]}, "no argument named mass"),
+        (heavy, {"m": 1}, "not a range"),
+        (heavy, {"x": [1, 2]}, "also a state"),
+        (lambda t, x, m: -x, RANGE, "do not depend on m"),
+        (lambda t, x, m: -x if m > 1.1 else x, RANGE, "branches"),
+        (lambda t, x, m: m * x + (isinstance(m, float) and m > 1.2), RANGE, "differs.*m = 1.25"),
+    ],
+)
+def test_what_cannot_be_uncertain(function, ranges, words):
+    with pytest.raises(sosroa.InputError, match=words):
+        sosroa.from_function(function, ["x"], uncertain=ranges)

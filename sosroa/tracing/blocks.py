@@ -21,11 +21,12 @@ def from_control(
     params: Mapping[str, Any] | None = None,
     *,
     near: Sequence[float] | None = None,
+    uncertain: Mapping[str, Any] | None = None,
 ) -> System:
     """A continuous-time python-control system, with its inputs held constant.
 
     It may be nonlinear, state-space, a transfer function, or any interconnection of those.
-    `near` is as for `from_function`.
+    `near` is as for `from_function`, and `uncertain` gives ranges to entries of `params`.
     """
     if hasattr(system, "to_ss"):
         system = system.to_ss()
@@ -45,10 +46,13 @@ def from_control(
     if len(set(names)) != system.nstates:
         raise InputError("from_control: two states have the same name; name each block")
     return system_of(
-        lambda copied, t, x: _Block(system, given, copied, t).rates(x, held.copy()),
-        lambda point: system.updfcn(0.0, point, held.copy(), system.params | given),
+        lambda copied, t, x, values: _Block(system, given | values, copied, t).rates(
+            x, held.copy()
+        ),
+        lambda x, values: system.updfcn(0.0, x, held.copy(), system.params | given | values),
         names,
         near,
+        uncertain,
     )
 
 

@@ -18,7 +18,7 @@ import numpy as np
 import sympy
 
 from sosroa.tracing import traced
-from sosroa.tracing.traced import Traced, applied, expression_of, is_traced
+from sosroa.tracing.traced import Traced, applied, expression_of, extreme, is_traced
 
 _LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "sympy", "pandas", "matplotlib", "numba"}
 _LONGEST = 1000  # a longer list holds data, not code
@@ -45,10 +45,6 @@ def _holding_symbols(make: Callable[..., Any]) -> Callable[..., Any]:
         return made.astype(object) if made.dtype.kind == "f" else made
 
     return call
-
-
-def _fold(name: str, values: Any) -> Any:
-    return functools.reduce(functools.partial(applied, traced.FORMULAS[name]), values)
 
 
 def _solve(matrix: Any, right: Any) -> Any:
@@ -84,10 +80,10 @@ def _stand_ins() -> Iterator[tuple[Any, Any]]:
         (math.fsum, sum),
         (np.linalg.solve, _solve),
         (np.linalg.inv, lambda matrix: _solve(matrix, np.eye(len(matrix)))),
-        *((f, lambda x: _fold("minimum", np.ravel(x))) for f in (np.min, np.amin)),
-        *((f, lambda x: _fold("maximum", np.ravel(x))) for f in (np.max, np.amax)),
-        (min, lambda *x: _fold("minimum", x if len(x) > 1 else x[0])),
-        (max, lambda *x: _fold("maximum", x if len(x) > 1 else x[0])),
+        *((f, lambda x: extreme("minimum", np.ravel(x))) for f in (np.min, np.amin)),
+        *((f, lambda x: extreme("maximum", np.ravel(x))) for f in (np.max, np.amax)),
+        (min, lambda *x: extreme("minimum", x if len(x) > 1 else x[0])),
+        (max, lambda *x: extreme("maximum", x if len(x) > 1 else x[0])),
         *((f, lambda x, dtype=None, _f=f, **k: _f(x, object, **k)) for f in (np.array, np.asarray)),
     ]
     yield from ((plain, _either(plain, function)) for plain, function in pairs)
@@ -118,6 +114,8 @@ class Copier:
     def __call__(self, value: Any) -> Any:
         if id(value) in _STAND_INS:
             return _STAND_INS[id(value)]
+        if isinstance(value, Traced):
+            return value
         if id(value) not in self._copies:
             self._note(value, value)  # for a container that holds itself
             self._note(value, self._copy(value))

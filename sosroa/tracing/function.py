@@ -1,6 +1,8 @@
 """A system from a function of (t, x), compared with that function on numbers."""
 
-from collections.abc import Callable, Iterator, Sequence
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ from sosroa.model.system import System
 from sosroa.tracing.copying import Copier
 from sosroa.tracing.traced import Traced, array_of, expression_of
 
+Values = dict[str, Any]  # of the uncertain parameters, as floats or as symbols
+
 
 def from_function(
     function: Callable[..., Any],
@@ -20,36 +24,61 @@ def from_function(
     args: Sequence[Any] = (),
     *,
     near: Sequence[float] | None = None,
+    uncertain: Mapping[str, Any] | None = None,
 ) -> System:
     """The system x' = function(t, x, *args), written with numpy as for scipy's solve_ivp.
 
     `states` are the names of the entries of x, or their number. A float in the function means its
     shortest decimal, so np.pi is 3.141592653589793 exactly. The result is compared with the
     function at many scales, around the equilibria that are found, and around the point `near`.
+    `uncertain` gives a range [low, high] to arguments of the function, or to entries of a dict
+    among them, by name. It takes the place of any value that they have in `args`.
     """
     names = [f"x{i + 1}" for i in range(states)] if isinstance(states, int) else list(states)
     if isinstance(states, str) or len(set(names)) != len(names):
         raise InputError('states: not a list of different names; write ["delta", "omega"]')
     return system_of(
-        lambda copied, t, x: copied(function)(t, x, *copied(tuple(args))),
-        lambda point: function(0.0, point, *args),
+        lambda copied, t, x, values: _call(copied(function), (t, x, *copied(tuple(args))), values),
+        lambda point, values: _call(function, (0.0, point, *args), values),
         names,
         near,
+        uncertain,
     )
 
 
+def _call(function: Callable[..., Any], arguments: tuple[Any, ...], values: Values) -> Any:
+    if not values:
+        return function(*arguments)
+    signature = inspect.signature(function)
+    bound = signature.bind_partial(*arguments)
+    bound.apply_defaults()
+    for name, value in values.items():
+        if name in list(signature.parameters)[2:]:
+            bound.arguments[name] = value
+            continue
+        tables = {k: v for k, v in bound.arguments.items() if isinstance(v, dict) and name in v}
+        if not tables:
+            raise InputError(
+                f"uncertain: the function has no argument named {plain(name)}; add one after (t, x)"
+            )
+        bound.arguments.update({k: table | {name: value} for k, table in tables.items()})
+    return function(*bound.args, **bound.kwargs)
+
+
 def system_of(
-    symbolic: Callable[[Copier, Traced, Array], Any],
-    numeric: Callable[[Array], Any],
+    symbolic: Callable[[Copier, Traced, Array, Values], Any],
+    numeric: Callable[[Array, Values], Any],
     names: list[str],
     near: Sequence[float] | None,
+    uncertain: Mapping[str, Any] | None,
 ) -> System:
     """`symbolic` gives the rates, and passes the user's code through the given copier."""
     if near is not None and np.shape(near) != (len(names),):
         raise InputError(f"near: not a point; give {len(names)} numbers, one for each state")
-    time = sympy.Dummy("t")
+    ranges = System(dict.fromkeys(names, 0), uncertain=uncertain).uncertain
+    time, symbols = sympy.Dummy("t"), {name: Traced(sympy.Symbol(name)) for name in ranges}
     try:
-        result = symbolic(Copier(), Traced(time), array_of(map(sympy.Symbol, names)))
+        result = symbolic(Copier(), Traced(time), array_of(map(sympy.Symbol, names)), symbols)
         rates = list(map(expression_of, flattened(result)))
     except InputError:
         raise
@@ -68,9 +97,22 @@ def system_of(
         raise InputError(
             "the function depends on the time t; only autonomous systems have such a region"
         )
-    system = System(dict(zip(names, rates, strict=True)))
-    _compare(system, numeric, near)
+    for name, symbol in symbols.items():
+        if not any(rate.has(symbol.expression) for rate in rates):
+            raise InputError(
+                f"uncertain: the rates do not depend on {name}, so its range would say nothing; "
+                "check its name, and that the function uses the value that it is given"
+            )
+    system = System(dict(zip(names, rates, strict=True)), uncertain=ranges)
+    for values in _samples(system.ranges):
+        _compare(system, values, numeric, near)
     return system
+
+
+def _samples(ranges: Sequence[tuple[Fraction, Fraction]]) -> set[tuple[Fraction, ...]]:
+    """All the low ends, all the high ends, and a point between."""
+    between = tuple(low + (high - low) * 2 / (3 + k) for k, (low, high) in enumerate(ranges))
+    return {*zip(*ranges, strict=True), between}
 
 
 def flattened(values: Any) -> list[Any]:
@@ -81,23 +123,27 @@ def flattened(values: Any) -> list[Any]:
     return [entry for part in values for entry in flattened(part)]
 
 
-def _compare(system: System, function: Callable[[Array], Any], near: Any) -> None:
+def _compare(
+    system: System, values: Sequence[Fraction], function: Callable[[Array, Values], Any], near: Any
+) -> None:
     """Catches a function that acts otherwise on symbols than on numbers."""
-    field, compared = vector_field(system), 0
+    field, compared = vector_field(system, values), 0
+    floats = dict(zip(system.uncertain, map(float, values), strict=True))
     for point in _points(field, len(system.states), near):
         ours = field(point)
         if not np.isfinite(ours).all():
             continue
         try:
             with np.errstate(all="ignore", over="raise"):
-                theirs = np.array(flattened(function(point.copy())), float)
+                theirs = np.array(flattened(function(point.copy(), floats)), float)
         except ArithmeticError:
             continue
         except ValueError:  # math's way of saying nan
             theirs = np.full(len(ours), np.nan)
         compared += 1
         if not (np.abs(ours - theirs) <= _tolerance(field, point)).all():
-            place = ", ".join(f"{k} = {v:.6g}" for k, v in zip(system.states, point, strict=True))
+            named = dict(zip(system.states, point, strict=True)) | floats
+            place = ", ".join(f"{name} = {value:.6g}" for name, value in named.items())
             raise InputError(
                 f"the traced system differs from the function at {plain(place, 200)}; remove any "
                 "randomness, memory or test of types from it, and see that it is defined there"

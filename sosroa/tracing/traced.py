@@ -41,6 +41,7 @@ FORMULAS: dict[str, Callable[..., sympy.Expr]] = {
     **dict.fromkeys(("degrees", "rad2deg"), lambda x: x * 180 / expression_of(np.pi)),
     "pow": operator.pow,
     "hypot": lambda *sides: sympy.sqrt(sum(side**2 for side in sides)),
+    "exp2": lambda x: 2**x,
     "log10": lambda x: sympy.log(x, 10),
     "log2": lambda x: sympy.log(x, 2),
     "log1p": lambda x: sympy.log(1 + x),
@@ -71,7 +72,7 @@ def is_traced(value: Any) -> bool:
 
 
 def array_of(expressions: Any) -> Array:
-    return np.array([Traced(expression) for expression in expressions], object)
+    return np.array([Traced(expression) for expression in expressions], object).view(_Array)
 
 
 def applied(formula: Callable[..., sympy.Expr], *arguments: Any) -> Any:
@@ -84,6 +85,27 @@ def clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: 
     low = next(end for end in (a_min, min, -np.inf) if end is not None)
     high = next(end for end in (a_max, max, np.inf) if end is not None)
     return applied(_clip, a, low, high)
+
+
+def extreme(name: str, values: Any) -> Any:
+    """The "minimum" or "maximum" of several values."""
+    return functools.reduce(functools.partial(applied, FORMULAS[name]), values)
+
+
+class _Array(np.ndarray):
+    """numpy's own methods for limits compare the entries, which would be a branch."""
+
+    clip = clip  # type: ignore[assignment]
+
+    def min(self) -> Any:  # type: ignore[override]
+        return extreme("minimum", self.flat)
+
+    def max(self) -> Any:  # type: ignore[override]
+        return extreme("maximum", self.flat)
+
+    def __array_wrap__(self, array: Any, *_: Any) -> Any:
+        """A sum is a number, as it is for a plain array."""
+        return array.view(_Array) if array.ndim else array.item()
 
 
 def jump(name: str) -> Callable[..., NoReturn]:
