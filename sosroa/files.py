@@ -3,6 +3,7 @@
 import codecs
 import glob
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,8 +27,21 @@ def matching(pattern: str) -> list[str]:
     return sorted(glob.glob(os.path.expanduser(pattern))) or [pattern]
 
 
-def read_text(path: FilePath, most_bytes: int) -> str:
-    """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with Unix line ends."""
+class _Guessed(str):
+    """Text that was not Unicode. Nothing in a file tells which code page it is in."""
+
+
+def encoding_doubt(text: str) -> str:
+    """What to add to an error about a text from `read_text`, if its letters may be the cause."""
+    doubt = " (the file is not UTF-8, so its letters may be misread; save it as UTF-8)"
+    return doubt if isinstance(text, _Guessed) else ""
+
+
+def read_text(path: FilePath, most_bytes: int, padded: bool = False) -> str:
+    """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with Unix line ends.
+
+    If `padded`, zero bytes may fill up a cell after a word, or the file after its last line.
+    """
     try:
         with open(path, "rb") as file:
             too_large = os.fstat(file.fileno()).st_size > most_bytes
@@ -45,12 +59,17 @@ def read_text(path: FilePath, most_bytes: int) -> str:
             "check that it is the right file"
         )
     try:
-        text = raw.decode(_encoding(raw))
+        text, is_guessed = raw.decode(_encoding(raw)), False
     except UnicodeDecodeError:  # a Windows code page, perhaps only in a few letters
         text = raw.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
+        is_guessed = True
+    if padded and "\0" in text:
+        # Zeros anywhere else may stand for lost digits or rows, as after a power cut.
+        text = re.sub(r'(?<=[^\W\d])\0{1,64}(?=[,;|"\s])|(?<=\n)\0+\Z', "", text)
     if "\0" in text:
         raise InputError(f"{label(path)}: not a text file; save it as UTF-8 text")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return _Guessed(text) if is_guessed else text
 
 
 def _encoding(raw: bytes) -> str:

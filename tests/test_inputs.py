@@ -8,6 +8,7 @@ from support import AREA, INPUTS
 
 import sosroa
 from sosroa.cli import main
+from sosroa.model.problem import request_of
 
 
 def certified(name):
@@ -87,6 +88,21 @@ def test_files_as_people_type_them(encoding, ending, tmp_path):
 
 
 CUBIC = '[dynamics]\nx = "-x + x^3"\n'
+
+
+@pytest.mark.parametrize("method", ["Bernstein", "bernstein.", "ｂｅｒｎｓｔｅｉｎ"])
+def test_a_file_pasted_from_a_page(method, tmp_path):
+    text = f'```toml\nname = "Cafe\u0301"\n{CUBIC}[v1]\nmethod = "{method}"\n```\n'
+    (tmp_path / "p.toml").write_text(text, "utf-8")
+    request = request_of(tmp_path / "p.toml")
+    assert (request.name, request.v1.method) == ("Caf\u00e9", "bernstein")
+
+
+@pytest.mark.parametrize("encoding", ["gbk", "cp949"])
+def test_another_code_page_is_named_as_the_cause(encoding, tmp_path):
+    (tmp_path / "p.toml").write_text('[dynamics]\n"δ" = "-δ"', encoding)
+    with pytest.raises(sosroa.InputError, match="save it as UTF-8"):
+        sosroa.load_problem(tmp_path / "p.toml")
 
 
 @pytest.mark.parametrize(

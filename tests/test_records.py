@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sosroa
-from sosroa.model.problem import DataLayout
+from sosroa.model.problem import DataLayout, request_of
 from sosroa.records.reading import records_of
 
 CLEAN = "time,x1,x2\n0,1.5,-0.25\n0.5,1.25,0.125\n1.25,0.75,0.001\n"
@@ -57,6 +57,7 @@ FORMS = {
     "two files joined": CLEAN.replace("\n1.25", "\ntime,x1,x2\n1.25"),
     "before the trigger": timed("-00:00:00.5", "00:00:00", "00:00:00.75"),
     "no-break spaces": spaced("time\u00a0(s) x1 x2 load", " "),
+    "padded with zero bytes": spaced("time,bus,x1,x2,load", ",", "North\0\0,") + "\n\0\0",
     "newest first": "time,x1,x2\n" + "\n".join(CLEAN.splitlines()[:0:-1]),
     "a ledger's signs": CLEAN.replace("-0.25", "(0.25)") + "2,#DIV/0!,1-\n",
     "Fortran's exponent": CLEAN.replace("0.001", "1.0D-03"),
@@ -169,6 +170,7 @@ def test_interleaved_records_keep_their_names_apart(tmp_path):
         (CLEAN.replace("1.25,0.125", "1,25,0,125"), "line 3: more cells"),
         (CLEAN.replace("1.25,0.125", '"1,250",0.125'), "line 3.*thousands"),
         ("time\tx1\tx2\n0.5\t1,250\t1\n", "line 2.*thousands"),
+        (CLEAN.replace("0.125", "0.\0\0\0"), "not a text file"),
         ("time,x1,x1,x2\n", "two columns"),
         ("time,x1,x2\n01/02/2024 12:00:00,1,1\n02/02/2024 12:00:00,1,1\n", "day or the month"),
         ("time,x1,x2\n", "no record"),
@@ -197,3 +199,42 @@ def test_interleaved_records_keep_their_names_apart(tmp_path):
 def test_what_is_ambiguous_names_its_line(text, words, tmp_path):
     with pytest.raises(sosroa.InputError, match=words):
         read(tmp_path, text)
+
+
+def layout_of(tmp_path, tables):
+    text = f'[parameters]\nd = 50\n[dynamics]\nx1 = "-x1"\nx2 = "-x2"\n{tables}'
+    (tmp_path / "p.toml").write_text(text, "utf-8")
+    return request_of(tmp_path / "p.toml").data
+
+
+def test_a_factor_in_place_of_a_unit(tmp_path):
+    tables = '[data.units]\ntime = 0.02\nx1 = "2*pi*d"\nx2 = -4\n[data.offsets]\nx1 = 1'
+    text = CLEAN.replace("time", "time [cycles]")
+    (record,) = read(tmp_path, text, layout=layout_of(tmp_path, tables))
+    assert record.time == pytest.approx([0, 0.01, 0.025])
+    assert record.states[:, 0] == pytest.approx([50 * np.pi, 1])
+
+
+def test_a_unit_is_not_taken_for_the_parameter_of_that_name(tmp_path):
+    (record,) = read(tmp_path, CLEAN, layout=layout_of(tmp_path, '[data.units]\ntime = "d"'))
+    assert record.time[1] == 43200
+
+
+@pytest.mark.parametrize(
+    ("entry", "words"),
+    [
+        ("x1 = 0", "x1: the factor is 0"),
+        ("time = -1", "time: the factor is -1"),
+        ('x1 = "rpms"', 'did you mean "rpm"'),
+        ('x1 = "x2"', "or the number to multiply by"),
+        ("x1 = true", "not a finite number"),
+    ],
+)
+def test_what_is_no_unit(entry, words, tmp_path):
+    with pytest.raises(sosroa.InputError, match=words):
+        read(tmp_path, CLEAN, layout=layout_of(tmp_path, f"[data.units]\n{entry}"))
+
+
+def test_another_code_page_is_named_as_the_cause(tmp_path):
+    with pytest.raises(sosroa.InputError, match="no column.*save it as UTF-8"):
+        read(tmp_path, CLEAN.replace("x1", "угол"), "cp1251", DataLayout({"x1": "угол"}))

@@ -2,7 +2,9 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
@@ -12,7 +14,7 @@ from typing import Any
 from flint import arb
 
 from sosroa.errors import InputError, plain
-from sosroa.files import FilePath, label, read_text
+from sosroa.files import FilePath, encoding_doubt, label, read_text
 from sosroa.kernel import limits
 from sosroa.kernel.balls import enclose, is_finite, precision
 from sosroa.kernel.parser import normal_name, suggestion
@@ -53,6 +55,7 @@ class DataLayout:
     columns: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     offsets: dict[str, float] = field(default_factory=dict)
+    factors: dict[str, float] = field(default_factory=dict)  # the units that read as constants
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,7 @@ class Problem:
             raise InputError("[relative_domain]: [domain] is given too; keep one of the two")
         read = _Reader(system)
         self._request = Request(
-            name=plain(name, 200),
+            name=plain(normal_name(name), 200),
             system=system,
             guess=read.point(equilibrium, "equilibrium"),
             domain=read.box(domain, "domain") | read.box(relative_domain, "relative_domain"),
@@ -165,7 +168,7 @@ def load_problem(path: FilePath) -> Problem:
         system = System(**{section: tables.pop(section, {}) for section in SECTIONS})
         return Problem(system, name=tables.pop("name", Path(path).stem), **tables)
     except InputError as error:
-        raise InputError(f"{label(path)}: {error}") from None
+        raise InputError(f"{label(path)}: {error}{encoding_doubt(text)}") from None
 
 
 def _toml(text: str) -> dict[str, Any]:
@@ -174,7 +177,9 @@ def _toml(text: str) -> dict[str, Any]:
         try:
             return tomllib.loads(text, parse_float=Decimal)
         except tomllib.TOMLDecodeError:
-            # Mend what editors and users do to TOML: curly quotes, dashes, unquoted Greek keys.
+            # Mend what editors and users do to TOML: code fences, curly quotes, dashes, and
+            # unquoted Greek keys.
+            text = re.sub(r"(?m)^[ \t]*```\w*[ \t]*$", "", text)
             text = re.sub("[“”„]", '"', text).replace("–", "-")
             text = re.sub(r"(?m)^([ \t]*)(\w+)(?=[ \t]*=)", _quote_key, text)
             return tomllib.loads(text, parse_float=Decimal)
@@ -271,7 +276,8 @@ class _Reader:
             methods = ("optimized", "bernstein", "none")
             keys = ("method", "expression", "degree", "lambda", "beta", "weights")
         given = _table(table, section, keys)
-        method = given.get("method", methods[0])
+        method = unicodedata.normalize("NFKC", str(given.get("method", methods[0])))
+        method = method.strip(" .").lower()
         text = None
         if "expression" in given:
             if "method" in given:
@@ -284,7 +290,7 @@ class _Reader:
             if self.system.function(text, place).value.symbols.isdisjoint(self.system.symbols):
                 raise InputError(f"{place}: a constant; give a function of the states")
         elif method not in methods:
-            remedy = suggestion(str(method), methods, "use " + " or ".join(methods))
+            remedy = suggestion(method, methods, "use " + " or ".join(methods))
             raise InputError(f'[{section}] method: "{plain(method)}" is unknown; {remedy}')
         if method not in ("optimized", "bernstein", "sos"):
             for key in given.keys() & {"degree", "lambda", "beta", "weights"}:
@@ -339,11 +345,14 @@ class _Reader:
         states = self.system.states
         columns = _table(given.get("columns"), "data.columns", (*states, "time", "trajectory"))
         units = _table(given.get("units"), "data.units", (*states, "time"))
-        for section, entries in (("columns", columns), ("units", units)):
-            for key, value in entries.items():
-                if not isinstance(value, str):
-                    raise InputError(f"[data.{section}] {key}: not text; put it in quotes")
-        offsets = self.by_state(given.get("offsets"), "data.offsets")
-        return DataLayout(
-            columns, units, {states[i]: float(self.number(v, place)) for i, v, place in offsets}
-        )
+        for key, value in columns.items():
+            if not isinstance(value, str):
+                raise InputError(f"[data.columns] {key}: not text; put it in quotes")
+        units = {k: as_text(v, f"[data.units] {k}", self.system.names) for k, v in units.items()}
+        factors = {}
+        for key, text in units.items():
+            with suppress(InputError):  # then it is a unit's name, which the records' reader judges
+                factors[key] = float(self.number(text, ""))
+        rows = self.by_state(given.get("offsets"), "data.offsets")
+        offsets = {states[i]: float(self.number(value, place)) for i, value, place in rows}
+        return DataLayout(columns, units, offsets, factors)

@@ -161,6 +161,10 @@ def _declared(layout: DataLayout, key: str, known: dict[str, float]) -> float | 
     unit = layout.units[key]
     if _key(unit) in known:
         return known[_key(unit)]
+    if (factor := layout.factors.get(key)) is not None:
+        if factor == 0 or (factor < 0 and key == "time"):
+            raise InputError(f"[data.units] {key}: the factor is {factor:g}; give one above 0")
+        return factor
     shortest = {factor: name for name, factor in reversed(known.items())}
     listed = ", ".join(reversed(shortest.values()))
     remedy = suggestion(unit, known, f"use {listed}, or the number to multiply by")

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sosroa.errors import InputError, plain
-from sosroa.files import FilePath, label, read_text
+from sosroa.files import FilePath, encoding_doubt, label, read_text
 from sosroa.kernel import limits
 from sosroa.kernel.parser import suggestion
 from sosroa.records.column import MISSING, Column, spelling
@@ -51,7 +51,9 @@ def read_columns(
 
     The keys in `optional` may be absent, and `advice` ends the message for any other that is.
     """
-    lines, where = read_text(path, limits.DATA_BYTES).rstrip().split("\n"), label(path)
+    text = read_text(path, limits.DATA_BYTES, padded=True)
+    lines, where, advice = text.rstrip().split("\n"), label(path), advice + encoding_doubt(text)
+    del text  # it may be large
     header = _find_header(lines, wanted)
     found = _places(header, lines, wanted, optional, where, advice)
     if len(lines) > header.line + 1 and _SUMMARY.match(lines[-1]):
