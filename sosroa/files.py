@@ -83,6 +83,16 @@ def _encoding(raw: bytes) -> str:
     return "utf-8"
 
 
+def make_folder(path: FilePath) -> Path:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{label(path)}: cannot be made ({error.strerror}); choose another"
+        ) from None
+    return Path(path)
+
+
 def check_writable(path: FilePath) -> None:
     """Fail now, before long work, if `path` could not be written afterwards."""
     with _scratch_beside(path):

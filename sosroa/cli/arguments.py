@@ -101,7 +101,42 @@ def _parser() -> argparse.ArgumentParser:
     cct.add_argument("problem", metavar="PROBLEM", help="a problem file with [fault] tables")
     _search_options(cct)
     cct.add_argument("--longest", type=float, metavar="S", help="try no clearing time beyond S")
+
+    _screen_options(command("screen", "prove a clearing time for each fault of a power grid"))
     return parser
+
+
+def _screen_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "case", metavar="CASE", help="a PSS/E .raw or MATPOWER .m file; or wscc9 or ieee39, bundled"
+    )
+    add = parser.add_argument_group("the machines").add_argument
+    add("--dyr", metavar="FILE", help="a PSS/E dynamics file")
+    add("--machines", metavar="CSV", help="columns bus, H, xd_prime, and optionally id, D, mbase")
+    add("--damping", type=float, metavar="R", help="D/M per second, in place of every D")
+    add("--frequency", type=float, metavar="HZ", help="by default the case's, or else 60")
+    add(
+        "--missing-as-loads", action="store_true", help="generators without data are negative loads"
+    )
+    add = parser.add_argument_group(
+        "the faults (by default every branch, at each end)"
+    ).add_argument
+    add("--fault", metavar="BUS", help="the bus of one fault")
+    add("--trip", metavar="FROM-TO[:CIRCUIT]", help="the branch that opens to clear it")
+    add(
+        "--contingencies", metavar="CSV", help="columns fault_bus, from, to, and optionally circuit"
+    )
+    add("--breaker", type=float, metavar="S", help="give each a verdict at this clearing time")
+    add("--longest", type=float, default=1, metavar="S", help="the longest time to try; 1 s")
+    add = parser.add_argument_group("the run").add_argument
+    add("-o", "--output", metavar="FOLDER", help="where to save certificates; a rerun resumes")
+    add("--csv", metavar="FILE", help="also write the table")
+    add("--plot", metavar="FILE", help="also draw it, as .png, .pdf or .svg")
+    add("--json", action="store_true", help="print the results as JSON")
+    add("--save-problem", metavar="FILE", help="only write the one fault as a problem file")
+    add("--jobs", type=int, default=1, metavar="N", help="faults to work on at once")
+    add("--time-limit", type=float, metavar="S", help="seconds for each fault")
+    add("--quiet", action="store_true", help="show no progress")
 
 
 def _search_options(parser: argparse.ArgumentParser) -> None:

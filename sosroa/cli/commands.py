@@ -5,13 +5,13 @@ import os
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sosroa.errors import InputError, NotProved, outcome_of, plain
-from sosroa.files import check_writable, label
+from sosroa.files import check_writable, label, make_folder
 
 if TYPE_CHECKING:
     from sosroa.search.settings import Settings
@@ -74,12 +74,7 @@ def _certify_many(options: Namespace) -> int:
         targets = [folder / f"{Path(problem).stem}.json" for problem in options.problems]
         if folder.suffix == ".json" or len(set(targets)) < len(targets):
             raise InputError("-o: several problems need a folder, and file names that differ")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"{label(folder)}: cannot be made ({error.strerror}); choose another"
-            ) from None
+        make_folder(folder)
         for target in filter(None, targets):
             check_writable(target)
     outcomes = certify_files(options.problems, targets, _settings(options), options.jobs)
@@ -160,6 +155,62 @@ def cct(options: Namespace) -> int:
     return 0
 
 
+def screen(options: Namespace) -> int:
+    from sosroa import power
+    from sosroa.grid.workers import Workers
+
+    if options.jobs < 1:
+        raise InputError("--jobs: not positive; give 1 or more")
+    is_single = options.fault is not None
+    if is_single != (options.trip is not None) or (is_single and options.contingencies):
+        raise InputError("--fault and --trip: give both, or else a list with --contingencies")
+    if options.save_problem and not is_single:
+        raise InputError("--save-problem: it holds one contingency; give --fault and --trip")
+    case = power.read_case(
+        options.case,
+        options.dyr,
+        options.machines,
+        options.damping,
+        frequency=options.frequency,
+        missing_as_loads=options.missing_as_loads,
+    )
+    asked = case.contingencies(options.contingencies)
+    if is_single:
+        asked = [case.contingency(options.fault, options.trip)]
+    if options.output:  # first, since the table and the chart may go there too
+        make_folder(options.output)
+    inputs = [options.case, options.dyr, options.machines, options.contingencies]
+    _check_outputs(options, list(filter(None, inputs)), ("csv", "save_problem"))
+    if options.save_problem:
+        case.save_problem(options.save_problem, *asked[0])
+        print(f"Saved {label(options.save_problem)}")
+        return 0
+
+    with Workers(options.jobs) if options.jobs > 1 else nullcontext() as workers:
+        screening = power.screen(
+            case,
+            asked,
+            workers,
+            breaker=options.breaker,
+            longest=options.longest,
+            output=options.output,
+            time_limit=options.time_limit,
+            progress=not options.quiet,
+        )
+    try:  # neither a full disk nor a closed pipe loses the other's copy
+        if options.csv:
+            screening.to_csv(options.csv)
+        if options.plot:
+            from sosroa.present.plot import save_figure
+
+            save_figure(screening.figure(), options.plot)
+    finally:
+        print(json.dumps([result.facts for result in screening]) if options.json else screening)
+    if options.json:
+        print(*screening.notes, sep="\n", file=sys.stderr)
+    return int(any(result.status in ("not_proved", "error") for result in screening))
+
+
 def _settings(options: Namespace) -> "Settings":
     from sosroa.search.settings import Settings
 
@@ -176,10 +227,12 @@ def _settings(options: Namespace) -> "Settings":
     )
 
 
-def _check_outputs(options: Namespace, inputs: list[str]) -> None:
+def _check_outputs(
+    options: Namespace, inputs: list[str], keys: Sequence[str] = ("output",)
+) -> None:
     """Before the long work: every output can be written, and replaces no input."""
     taken = [os.path.realpath(path) for path in inputs]
-    for path in (options.output, options.plot):
+    for path in (getattr(options, key) for key in (*keys, "plot")):
         if path is not None:
             if os.path.realpath(path) in taken:
                 raise InputError(
