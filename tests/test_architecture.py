@@ -23,7 +23,7 @@ LAYERS = [
     ("pipeline", "present"),
     ("batch", "clearing", "stages", "tracing"),
     ("grid", "power"),
-    ("cli", "__main__", "__init__"),
+    ("cli", "plot", "trajectories", "__main__", "__init__"),
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 

@@ -48,6 +48,11 @@ class Certificate(Proved):
     def __repr__(self) -> str:
         return f"<Certificate for {self.name or self.system!r}: {self.levels}>"
 
+    def _repr_html_(self) -> str:
+        from sosroa.present.display import as_html
+
+        return as_html(self, self.plot)
+
     def __reduce__(self) -> tuple[type["Certificate"], tuple[str]]:
         return Certificate, (self._contents.text,)
 

@@ -64,6 +64,13 @@ class ClearingTime:
         ]
         return "\n".join([*lines, *self._remarks])
 
+    def _repr_html_(self) -> str:
+        from sosroa.present.display import as_html
+
+        failure = "none of those tried" if self.simulated is None else f"{self.simulated:.5g} s"
+        rows = [("first failure", f"{failure} (an estimate, by simulation)")]
+        return as_html(self.certificate, self.plot, rows + [("note", r) for r in self._remarks])
+
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The swing curves, by simulation, when the fault is cleared at the certified time."""
         from sosroa.present.swings import draw_swings
