@@ -5,7 +5,7 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 _QUIET_SECONDS = 10
 
@@ -30,6 +30,10 @@ class Clock:
     def remaining(self) -> float:
         return self.limit - self.elapsed
 
+    def share(self, part: float) -> float:
+        """What `elapsed` will be once this part of the remaining time has passed."""
+        return self.elapsed + part * self.remaining
+
     def say(self, message: str) -> None:
         self._spoke = self.elapsed
         if self.progress:
@@ -50,9 +54,13 @@ class Clock:
         finally:
             self.seconds[name] += time.monotonic() - began
 
+    def unlimited(self) -> AbstractContextManager[None]:
+        return self.until(math.inf)
+
     @contextmanager
-    def unlimited(self) -> Iterator[None]:
-        limit, self.limit = self.limit, math.inf
+    def until(self, limit: float) -> Iterator[None]:
+        """Another limit, for one stage."""
+        limit, self.limit = self.limit, limit
         try:
             yield
         finally:

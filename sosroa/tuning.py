@@ -29,6 +29,20 @@ MOST_CORNERS = 8  # of the uncertain ranges, at which the search simulates; the 
 CENTRE_ERROR = 1e-4  # of the box; a centre that misses the equilibrium by more needs a larger core
 FORM_MARGIN = 0.4  # of the nominal decay, kept at every sample; more is not worth a higher degree
 MOST_PIECES = 2000  # of the ranges, for the core's contraction; each takes about a millisecond
+# The share of the slowest decay rate at which a shaped V2 must still fall. With none, V' would be
+# nearly zero along whole rays, which no proof could afford.
+SHAPE_MARGIN = 0.05
+SHAPE_ROUNDS = 15, 50, 150  # by effort; only a system with modes far apart uses them all
+SHAPED_STATES = 3  # from here on; in two states V1 takes over whatever S2 is
+SAMPLED_STATES = 12  # beyond this, samples say little about where V' is highest, or about V1
+DESIGN_UNKNOWNS = 400, 1300, 3000  # by effort; with 1,300 a design takes a few minutes
+DESIGN_ROUNDS = 40  # each may double every axis; a design settles within ten of reaching its size
+FEW_TERMS = 20  # nonlinear terms, up to which cells are tried before the other provers
+CELL_WORK = 5e3, 3e4, 1.5e5  # by effort: cells times their size squared, over (states - 1) squared
+CELL_GOAL = 0.99  # of the sampled level; the last per cent would cost as many cells as the rest
+WORTH_ANOTHER_PROVER = 1.5  # the gain in volume for which a slower prover is tried
+FULL_BOX = 0.995  # the share of the box from which nothing larger is sought
+V2_TIME = 0.5  # the share of a time limit that V2 may take when a V1 is to follow
 
 
 # V1

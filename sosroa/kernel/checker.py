@@ -5,14 +5,16 @@ Each kind of proof is imported when one is met, so that a check loads only the c
 
 from collections.abc import Collection, Mapping
 
-from sosroa.kernel.balls import interval, precision, rational
+from sosroa.kernel.balls import interval, is_positive_definite, precision, rational
 from sosroa.kernel.claims import Claim, Theory
 from sosroa.kernel.errors import CertificateRejected, plain, require
 from sosroa.kernel.proofs import (
     Bound,
     Branch,
+    Ellipsoids,
     Linearisation,
     Proof,
+    Sector,
     Split,
     Subdivision,
     SumOfSquares,
@@ -55,6 +57,12 @@ def check_claim(recast: Recast, claim: Claim, proof: Proof) -> None:
         from sosroa.kernel.linearisation import check_linearisation
 
         check_linearisation(recast, claim)
+    elif isinstance(proof, Sector):
+        from sosroa.kernel.sector import check_sector
+
+        check_sector(recast, claim, proof)
+    elif isinstance(proof, Ellipsoids):
+        _check_ellipsoids(claim)
     elif isinstance(proof, Bound):
         require(is_bounded(recast, claim, proof.option), "the option's lower bound is not positive")
     else:
@@ -74,6 +82,16 @@ def is_bounded(recast: Recast, claim: Claim, k: int) -> bool:
     """Whether ball arithmetic shows at once that option k holds on the whole box."""
     box = [interval(*map(rational, ends)) for ends in claim.box]
     return any(recast.evaluate(o.poly + o.offset, box) > 0 for o in claim.options[k : k + 1])
+
+
+def _check_ellipsoids(claim: Claim) -> None:
+    """y^T P y < c on the ball, if c diag(1 / (eta w_i)^2) - P is positive definite."""
+    ball, function, level = claim.nested or (None, None, 0)
+    require(function and function.form is not None, "it is not a ball in an ellipsoid")
+    rows = (-function.form).tolist()
+    for i, weight in enumerate(ball.weights):
+        rows[i][i] += rational(level / (ball.eta * weight) ** 2)
+    require(is_positive_definite(rows), "the ball reaches outside the ellipsoid")
 
 
 def _some(names: set[str]) -> str:

@@ -46,6 +46,8 @@ class Claim:
     options: tuple[Option, ...]
     vanishing: Literal["strict", "weak"] | None = None
     function: Lyapunov | None = None  # V, when the first option is -V'
+    level: Fraction | None = None  # c, when the other option is V > c
+    nested: tuple[Ball, Lyapunov, Fraction] | None = None  # the claim is V < c on this ball
     contracts: Region | None = None  # if given, the claim is that the flow contracts on this set
     branches: tuple[Callable[[Poly], Poly], ...] = ()  # each has replaced one |u| by u or -u
     central: bool = True  # whether all those branches meet x*
@@ -127,7 +129,8 @@ class Theory:
 
     def inside(self, ball: Ball, region: Region) -> Claim:
         beyond = Option(self._norm(ball), -(ball.eta**2))
-        return self._claim("eta/inside", ball.box, self._below(region), beyond)
+        claim = self._claim("eta/inside", ball.box, self._below(region), beyond)
+        return replace(claim, nested=(ball, self.of(region.function), region.level))
 
     def gamma1(self, region: Region, ball: Ball) -> Iterator[Claim]:
         """{V1 <= gamma1} lies in the ball."""
@@ -166,7 +169,8 @@ class Theory:
     def _converges(self, name: str, region: Region, function: Function) -> Claim:
         options = self._decrease(function), self._above(region)
         claim = self._claim(f"{name}/decrease", region.box, *options)
-        return replace(claim, vanishing="strict", function=self.of(function))
+        level = region.level if function is region.function else None
+        return replace(claim, vanishing="strict", function=self.of(function), level=level)
 
     def _around(
         self, name: str, box: Box, options: tuple[Option, ...], extra: Option, valid: Box

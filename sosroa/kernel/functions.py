@@ -89,15 +89,15 @@ class Lyapunov:
         return fmpq_mat(rows) if is_positive_definite(rows) else None
 
     @cached_property
-    def _inverse(self) -> arb_mat | None:
+    def inverse(self) -> arb_mat | None:
         return None if self.form is None else arb_mat(self.form).inv(nonstop=True)
 
     def is_ellipsoid_inside(self, level: Fraction, box: tuple[tuple[Fraction, ...], ...]) -> bool:
         """Whether {V <= level}, taken over all space, is an ellipsoid clear of the box's faces."""
         # The ellipsoid reaches sqrt(level * inverse_ii) along axis i.
-        return self._inverse is not None and all(
+        return self.inverse is not None and all(
             low < 0 < high
-            and rational(level) * self._inverse[i, i] < rational(min(-low, high) ** 2)
+            and rational(level) * self.inverse[i, i] < rational(min(-low, high) ** 2)
             for i, (low, high) in enumerate(box)
         )
 

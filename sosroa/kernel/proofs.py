@@ -56,6 +56,38 @@ class Bound:
 
 
 @dataclass(frozen=True)
+class Ellipsoids:
+    """One ellipsoid holds another, as their matrices show. It needs no data."""
+
+
+@dataclass(frozen=True)
+class Term:
+    kind: str  # one of TERMS
+    of: tuple[int, ...]  # its arguments, as numbers of quantities; the states come first
+
+
+TERMS = ("product", "inverse", "sincos", "sin", "cos", "exp", "log", "sqrt", "tanh", "atan", "abs")
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Parts a cell into where a quantity's offset is at most `at`, and where it is at least."""
+
+    quantity: int
+    at: Fraction
+
+
+@dataclass(frozen=True)
+class Sector:
+    """Sector conditions on the nonlinear terms of f, cell by cell."""
+
+    quantities: tuple[str, ...]
+    terms: tuple[Term, ...]
+    ceiling: Fraction  # ranges are taken where V is at most this
+    cells: tuple[Cut | tuple[Fraction, ...], ...]  # in preorder: a cut, or a cell's multipliers
+
+
+@dataclass(frozen=True)
 class Split:
     """One proof for each half of the box."""
 
@@ -87,7 +119,8 @@ class Multiply:
     parts: tuple["Proof"]
 
 
-Proof = SumOfSquares | Subdivision | Linearisation | Bound | Split | Branch | Multiply
+Leaf = SumOfSquares | Subdivision | Sector | Linearisation | Bound | Ellipsoids
+Proof = Leaf | Split | Branch | Multiply
 
 
 def leaves(proof: Proof) -> Iterator[Proof]:

@@ -17,7 +17,12 @@ from sosroa.kernel.chebyshev import Array, Box
 from sosroa.kernel.equilibrium import Equilibrium
 from sosroa.kernel.errors import InputError, plain
 from sosroa.kernel.proofs import (
+    TERMS,
     Bound,
+    Cut,
+    Ellipsoids,
+    Sector,
+    Term,
     Branch,
     Denominator,
     Linearisation,
@@ -47,6 +52,7 @@ VERSION = 2
 
 T = TypeVar("T")
 _KINDS = ("sos", "subdivision", "linearisation", "bound", "split", "branch", "multiply")
+_KINDS += ("sector", "ellipsoids")
 _INDEX = 10**6
 _RATIONAL = re.compile(r"-?[0-9]{1,1000}(/[1-9][0-9]{0,999})?")
 
@@ -237,6 +243,10 @@ class Reader:
         limits.at_most(depth, 2 * limits.NESTING, f"{plain(node.place)}: the depth of proofs")
         if kind == "linearisation":
             return Linearisation()
+        if kind == "ellipsoids":
+            return Ellipsoids()
+        if kind == "sector":
+            return self.sector(node)
         if kind == "bound":
             return Bound(node["option"].integer(0, _INDEX))
         if kind in ("split", "branch"):
@@ -271,6 +281,22 @@ class Reader:
             self.monomials(node["anchors"], 0),
             node.optional("angles", self.angles),
         )
+
+    def sector(self, node: Entry) -> Sector:
+        quantities = tuple(text.text() for text in node["quantities"].items(_INDEX))
+        last = len(self.system.states) + len(quantities) - 1
+
+        def term(entry: Entry) -> Term:
+            count = 2 if (kind := entry["kind"].text(TERMS)) == "product" else 1
+            return Term(kind, entry["of"].integers(count, count, 0, last))
+
+        def cell(entry: Entry) -> Cut | tuple[Fraction, ...]:
+            if "cut" in entry.table():
+                return Cut(entry["cut"].integer(0, last), entry["at"].rational())
+            return tuple(m.rational() for m in entry["multipliers"].items(_INDEX))
+
+        terms, cells = map(term, node["terms"].items(_INDEX)), node["cells"].items(_INDEX)
+        return Sector(quantities, tuple(terms), node["ceiling"].rational(), tuple(map(cell, cells)))
 
     def angles(self, node: Entry) -> dict[int, Fraction]:
         pairs = (pair.items(2, 2) for pair in node.items(self.n))

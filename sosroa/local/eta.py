@@ -6,8 +6,9 @@ from fractions import Fraction
 import numpy as np
 
 from sosroa.errors import NotProved
+from sosroa.kernel.proofs import Ellipsoids
 from sosroa.kernel.statement import Ball, Region
-from sosroa.model.box import ends_of, short
+from sosroa.model.box import ends_of, room_in, short
 from sosroa.model.numeric import Array
 from sosroa.numeric.evaluation import Evaluator, Sublevel
 from sosroa.provers.falsifier import lowest_obstacle
@@ -17,9 +18,11 @@ from sosroa.search.setup import Setup
 
 def prove_ball(setup: Setup, region: Region) -> tuple[Ball, Proofs]:
     """The norm is Euclidean if the user states a level that depends on it, else shaped like S2."""
-    flow, levels, inside = setup.flow, setup.request.levels, Sublevel(setup.flow, region)
-    low, high = ends_of(region.box)
-    room = np.minimum(-low, high)[:, 0]
+    flow, levels, room = setup.flow, setup.request.levels, room_in(region.box)
+    form = setup.theory.of(region.function).form
+    if form is not None and not levels.keys() & {"eta", "gamma1"}:
+        return _in_ellipsoid(np.array(form.tolist(), float) / float(region.level), room)
+    inside = Sublevel(flow, region)
     weights = (Fraction(1),) * flow.n
     if not levels.keys() & {"eta", "gamma1"}:
         weights = tuple(short(_reach(inside, axis, room[axis]), digits=3) for axis in range(flow.n))
@@ -48,6 +51,13 @@ def prove_ball(setup: Setup, region: Region) -> tuple[Ball, Proofs]:
         stated(setup.prover, flow, level, eta, suspects)
         raise NotProved(f"eta = {float(eta):.8g} reaches outside the box of S2; lower it")
     return Ball(weights, eta), stated(setup.prover, flow, level, eta, suspects)
+
+
+def _in_ellipsoid(form: Array, room: Array) -> tuple[Ball, Proofs]:
+    weights = tuple(short(w, digits=3) for w in np.minimum(np.diag(form) ** -0.5, room))
+    scale = np.array(weights, float)
+    most = min(np.linalg.eigvalsh(form * np.outer(scale, scale))[-1] ** -0.5, (room / scale).min())
+    return Ball(weights, short(0.9999 * most)), {"eta/inside": Ellipsoids()}
 
 
 def _reach(inside: Sublevel, axis: int, most: float) -> float:

@@ -39,11 +39,6 @@ class Draft:
 
 def prove_local(setup: Setup, function: Function, box: Box) -> Draft:
     setup.clock.say("proving gamma3 and eta")
-    with setup.clock.unlimited():
-        return _prove_local(setup, function, box)
-
-
-def _prove_local(setup: Setup, function: Function, box: Box) -> Draft:
     flow, given = setup.flow, setup.request.levels.get("gamma3")
     evaluate = evaluator(flow, function)
     damped = (

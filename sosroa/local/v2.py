@@ -1,13 +1,16 @@
 """Each way to a V2, ending in a proved S2."""
 
 import contextlib
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from sosroa.clock import OutOfTime
-from sosroa.errors import NotProved, Refuted
+from sosroa import tuning
+from sosroa.local.ellipsoids import EllipsoidSearch
+from sosroa.errors import CertificateRejected, InputError, NotProved, Refuted
 from sosroa.kernel.chebyshev import Box
 from sosroa.kernel.claims import intersection
 from sosroa.kernel.statement import Formula, Function, Local, Region
@@ -26,12 +29,62 @@ from sosroa.search.advice import no_quadratic
 from sosroa.search.setup import Setup
 
 
+def first_draft(setup: Setup) -> Draft:
+    """A small S2, as quickly as can be, whatever the problem asks of V2."""
+    with setup.clock.unlimited():
+        if _has_sectors(setup):
+            with contextlib.suppress(NotProved, CertificateRejected, InputError):
+                return EllipsoidSearch(setup).first()
+        return _as_asked(setup)
+
+
 def draft_with_v2(setup: Setup) -> Draft:
-    """The time limit cuts the search for V2 short, but not its proof: nothing comes before it."""
+    *_, last = drafts_with_v2(setup)
+    return last
+
+
+def drafts_with_v2(setup: Setup) -> Iterator[Draft]:
+    """Ever better drafts. The time limit may end them, but not before the first.
+
+    Only a V2 that is the search's own choice is improved step by step. Any other is proved once;
+    if time runs out, a small S2 stands in for it.
+    """
+    request, clock, flow = setup.request, setup.clock, setup.flow
+    is_free = not request.levels.keys() & {"gamma3", "eta"}
+    if not (is_free and _has_sectors(setup)):
+        with clock.unlimited():  # nothing could stand in for it
+            draft = _as_asked(setup)
+        yield draft
+        return
+    is_ours = request.v2.method == "quadratic" and setup.settings.prover == "auto"
+    if is_ours and flow.n >= tuning.SHAPED_STATES:
+        try:
+            with clock.unlimited():
+                search = EllipsoidSearch(setup)
+                draft = search.first()
+        except (NotProved, CertificateRejected, InputError):
+            pass
+        else:
+            yield draft
+            yield from search.better()
+            return
+    try:
+        draft = _as_asked(setup)
+    except OutOfTime:
+        yield first_draft(setup)
+        raise
+    yield draft
+
+
+def _has_sectors(setup: Setup) -> bool:
+    return setup.flow.is_hurwitz and not setup.flow.system.uncertain
+
+
+def _as_asked(setup: Setup) -> Draft:
+    """The function that the problem names, or else a quadratic from the linearisation."""
     flow, choice, box = setup.flow, setup.request.v2, setup.local_box
     if flow.system.uncertain:
-        with setup.clock.unlimited():
-            return draft_for_ranges(setup)
+        return draft_for_ranges(setup)
     function: Function
     if choice.method in ("expression", "energy"):
         function = Formula(choice.expression) if choice.expression else energy(flow)
@@ -89,7 +142,7 @@ def _expanded(setup: Setup, form: Array) -> Function:
     degree = setup.request.v2.degree or (4 if setup.flow.n <= 2 else 2)
     expansion = Expansion(setup.flow, setup.local_box, degree, settings.solver, setup.rng, clock)
     found: list[tuple[Function, float]] = []
-    with clock.stage("sos"), contextlib.suppress(OutOfTime):
+    with clock.stage("sos"), contextlib.suppress(OutOfTime), clock.until(clock.share(0.6)):
         for function, share in expansion.functions(form, int(settings.by_effort(8, 20, 50))):
             found.append((function, share))
             clock.say(f"expanding V2: its set fills about {share:.2%} of its box")

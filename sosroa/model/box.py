@@ -31,6 +31,14 @@ def hull(boxes: Sequence[Box]) -> Box:
 
 
 def short(value: float | Fraction, unit: float | None = None, digits: int = 4) -> Fraction:
+
+
+def room_in(box: Box) -> Array:
+    """The distance from the equilibrium to the nearer face, by state."""
+    return np.array([float(min(-low, high)) for low, high in box])
+
+
+def short(value: float, unit: float | None = None, digits: int = 4) -> Fraction:
     """`value` rounded down to a decimal with `digits` digits on the scale of `unit`."""
     unit = abs(float(value)) if unit is None else unit
     step = Fraction(10) ** (math.floor(math.log10(unit or 1)) + 1 - digits)

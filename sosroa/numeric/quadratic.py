@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -35,6 +36,11 @@ class Ellipsoid:
     def log_volume(self) -> float:
         with np.errstate(divide="ignore"):
             return float(len(self.form) * np.log(self.level) - np.linalg.slogdet(self.form)[1]) / 2
+
+    @property
+    def volume(self) -> float:
+        half = len(self.form) / 2
+        return math.exp(min(self.log_volume + half * math.log(math.pi) - math.lgamma(half + 1), 700))
 
     def box(self, room: float) -> Box:
         return box_of(-room * self.reach, room * self.reach)

@@ -9,6 +9,7 @@ from typing import Any
 
 from sosroa.kernel.chebyshev import Array, Box
 from sosroa.kernel.proofs import Bound, Branch, Linearisation, Multiply, Proof, Split, Subdivision
+from sosroa.kernel.proofs import Cut, Ellipsoids, Sector
 from sosroa.kernel.reader import FORMAT, VERSION
 from sosroa.kernel.statement import Bernstein, Formula, Function, Region, Statement
 from sosroa.kernel.system import Equations
@@ -132,6 +133,21 @@ def _packed(numbers: Array, dtype: str) -> str:
 def _proof(proof: Proof) -> Json:
     if isinstance(proof, Linearisation):
         return {"kind": "linearisation"}
+    if isinstance(proof, Ellipsoids):
+        return {"kind": "ellipsoids"}
+    if isinstance(proof, Sector):
+        return {
+            "kind": "sector",
+            "quantities": proof.quantities,
+            "terms": [{"kind": term.kind, "of": term.of} for term in proof.terms],
+            "ceiling": str(proof.ceiling),
+            "cells": [
+                {"cut": cell.quantity, "at": str(cell.at)}
+                if isinstance(cell, Cut)
+                else {"multipliers": list(map(str, cell))}
+                for cell in proof.cells
+            ],
+        }
     if isinstance(proof, Split):
         return {"kind": "split", "axis": proof.axis, "halves": list(map(_proof, proof.parts))}
     if isinstance(proof, Branch):
