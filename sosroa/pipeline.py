@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sosroa import tuning
 from sosroa.certificate.certificate import Certificate
 from sosroa.certificate.drafts import certificate_of, with_notes
 from sosroa.clock import Clock, OutOfTime
@@ -13,7 +14,7 @@ from sosroa.errors import CertificateRejected, InputError, NotProved, Refuted
 from sosroa.files import FilePath
 from sosroa.kernel.balls import precision
 from sosroa.local.gamma3 import Draft
-from sosroa.local.v2 import draft_with_v2
+from sosroa.local.v2 import drafts_with_v2
 from sosroa.model.numeric import Array
 from sosroa.model.problem import Problem, Request, request_of
 from sosroa.model.system import System
@@ -79,19 +80,20 @@ def run(
     threads = one_blas_thread(len(request.system.states) <= 2)
     # The search meets overflow and undefined values as a matter of course, and passes them over.
     with precision(), threads, np.errstate(all="ignore"):
-        try:
-            with clock.unlimited():
-                setup = set_up(request, settings, clock)
-            base = draft_with_v2(setup)
-            alone = checked(base, clock, memory := Memory())
-        except CertificateRejected as error:
-            raise NotProved(f"the checker did not accept the proof: {error}") from None
+        with clock.until(clock.share(tuning.DOMAIN_TIME)):
+            setup = set_up(request, settings, clock)
+        memory, notes = Memory(), list[str]()
+        base, alone, stopped = _with_v2(setup, memory, notes)
         evidence = (
             Evidence(setup, records, hole_of(setup, base), cost_of(setup)) if records else None
         )
-        best, draft, notes = alone, base, []
+        best, draft = alone, base
         try:
-            for candidate in drafts_with_v1(setup, base, evidence, aim.favoured(setup)):
+            if stopped is not None:
+                raise stopped
+            wanted = records or _wants_v1(setup, notes)
+            drafts = drafts_with_v1(setup, base, evidence, aim.favoured(setup)) if wanted else ()
+            for candidate in drafts:
                 certificate = checked(candidate, clock, memory)
                 clock.say(f"checked: the volume is about {certificate.volume():.5g}")
                 if best is alone or aim.score(certificate) > aim.score(best):
@@ -103,12 +105,50 @@ def run(
                     raise
                 raise NotProved(reason) from None
             kept = "V2 alone" if best is alone else "the best certificate checked before that"
-            notes.append(f"The search for V1 ended early: {reason}. This is {kept}.")
+            search = "V2" if stopped else "V1"
+            notes.append(f"The search for {search} ended early: {reason}. This is {kept}.")
         if evidence:
             notes += evidence.notes(draft.statement)
         notes += cut_note(setup.uncut, setup.domain, best.volume())
         confirm(setup.flow, best, setup.rng)
         return with_notes(best, notes)
+
+
+def _with_v2(
+    setup: Setup, memory: Memory, notes: list[str]
+) -> tuple[Draft, Certificate, BaseException | None]:
+    """The best V2 with its certificate, and whatever cut the search for it short."""
+    found, failure = None, None
+    try:
+        for draft in drafts_with_v2(setup):
+            try:
+                found = draft, checked(draft, setup.clock, memory)
+            except CertificateRejected as error:
+                failure = f"the checker did not accept the proof: {error}"
+            else:
+                setup.clock.say(f"checked: S2 has a volume of about {found[1].volume():.5g}")
+    except (OutOfTime, KeyboardInterrupt) as error:
+        if found is None:
+            raise
+        return *found, error
+    except CertificateRejected as error:
+        failure = f"the checker did not accept the proof: {error}"
+    if found is None:
+        raise NotProved(failure)
+    if failure:
+        notes.append(f"Another V2 was dropped, as {failure}.")
+    return *found, None
+
+
+def _wants_v1(setup: Setup, notes: list[str]) -> bool:
+    """A V1 is fitted only where samples can guide it, unless the problem asks for one."""
+    request = setup.request
+    is_asked = request.v1.method != "optimized" or request.v1.degree
+    if is_asked or request.levels.keys() & {"gamma1", "gamma2"}:
+        return True
+    if setup.flow.n > tuning.SAMPLED_STATES:
+        notes.append(f"No V1 is fitted in more than {tuning.SAMPLED_STATES} states.")
+    return setup.flow.n <= tuning.SAMPLED_STATES
 
 
 def checked(draft: Draft, clock: Clock, memory: Memory | None = None) -> Certificate:

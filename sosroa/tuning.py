@@ -41,8 +41,9 @@ FEW_TERMS = 20  # nonlinear terms, up to which cells are tried before the other 
 CELL_WORK = 5e3, 3e4, 1.5e5  # by effort: cells times their size squared, over (states - 1) squared
 CELL_GOAL = 0.99  # of the sampled level; the last per cent would cost as many cells as the rest
 WORTH_ANOTHER_PROVER = 1.5  # the gain in volume for which a slower prover is tried
+MOST_OF_BOX = 0.5  # a set that its faces cut is tried first if it holds this share of the box
 FULL_BOX = 0.995  # the share of the box from which nothing larger is sought
-V2_TIME = 0.5  # the share of a time limit that V2 may take when a V1 is to follow
+DOMAIN_TIME = 0.3  # the share of a time limit that choosing the box may take
 
 
 # V1

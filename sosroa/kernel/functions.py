@@ -96,8 +96,7 @@ class Lyapunov:
         """Whether {V <= level}, taken over all space, is an ellipsoid clear of the box's faces."""
         # The ellipsoid reaches sqrt(level * inverse_ii) along axis i.
         return self.inverse is not None and all(
-            low < 0 < high
-            and rational(level) * self.inverse[i, i] < rational(min(-low, high) ** 2)
+            low < 0 < high and rational(level) * self.inverse[i, i] < rational(min(-low, high) ** 2)
             for i, (low, high) in enumerate(box)
         )
 

@@ -33,9 +33,8 @@ def combined(parts: Iterable[tuple[Number, Form]]) -> Form:
     form: Form = {}
     for weight, part in parts:
         spend(1000 + 1000 * len(part))
-        if not weight == 0:
-            for place, c in part.items():
-                form[place] = form.get(place, 0) + weight * c
+        for place, c in () if weight == 0 else part.items():  # a ball equals 0 only if it is exact
+            form[place] = form.get(place, 0) + weight * c
     return form
 
 

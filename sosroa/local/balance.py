@@ -111,7 +111,9 @@ def _settled(lifting: Lifting, box: Box, form: Array, level: float) -> tuple[Arr
     found, failed = None, 1.0001
     for attempt in range(40):
         try:
-            balance = Sectors(central_cell(lifting, box, form / level), form / level).balance(form / level)
+            balance = Sectors(central_cell(lifting, box, form / level), form / level).balance(
+                form / level
+            )
         except CertificateRejected:  # a range reaches a singularity
             balance = Balance(form, np.inf, np.zeros(0))
         if balance.load < 0.99:

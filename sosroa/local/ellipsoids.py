@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from sosroa import tuning
+from sosroa.clock import OutOfTime
 from sosroa.errors import NotProved
 from sosroa.kernel.chebyshev import Box
 from sosroa.kernel.claims import intersection
@@ -16,12 +17,12 @@ from sosroa.kernel.sector import Lifting
 from sosroa.kernel.statement import Function, Local, Region
 from sosroa.local.balance import balanced
 from sosroa.local.cells import Entry, Tree
-from sosroa.local.design import designs, is_affordable
+from sosroa.local.design import designed, is_affordable
 from sosroa.local.gamma3 import Draft, prove_local, with_ball
 from sosroa.local.multipliers import rounded
 from sosroa.local.shape import Shaper
 from sosroa.local.terms import terms_of
-from sosroa.model.box import even, room_in, short
+from sosroa.model.box import even, room_in, short, volume_of
 from sosroa.model.numeric import Array
 from sosroa.numeric.evaluation import evaluator
 from sosroa.numeric.quadratic import Ellipsoid, best_ellipsoid, quadratic
@@ -37,7 +38,8 @@ class EllipsoidSearch:
         self.setup, self.flow, self.box = setup, setup.flow, setup.local_box
         self.quantities, self.terms = terms_of(self.flow.system)
         self.lifting = Lifting(self.flow.recast, self.quantities, self.terms)
-        self.best: Ellipsoid | None = None  # the largest that has been proved
+        self._is_polynomial = all(term.kind == "product" for term in self.terms)
+        self.best = Ellipsoid(np.eye(self.flow.n), 0)  # the largest that has been proved
 
     def first(self) -> Draft:
         """A small S2, at the cost of a few Lyapunov equations."""
@@ -48,33 +50,30 @@ class EllipsoidSearch:
     def better(self) -> Iterator[Draft]:
         """Drafts that each improve on the one before, `first` included."""
         setup, n = self.setup, self.flow.n
-        assert self.best is not None
-        plain = None
-        if n <= tuning.SAMPLED_STATES:
-            plain = best_ellipsoid(self.flow, self.box, setup.rng)
-        if plain is not None and self._touches(plain.form / plain.level):
+        is_sampled = n <= tuning.SAMPLED_STATES
+        plain = best_ellipsoid(self.flow, self.box, setup.rng) if is_sampled else None
+        if plain is not None:
             with contextlib.suppress(NotProved):
-                for draft, share in self._past_faces(plain.form / plain.level):
-                    yield draft
-                    if share > tuning.FULL_BOX:
-                        return
+                yield from self._past_faces(plain, tuning.MOST_OF_BOX)
+            if self.best.volume > tuning.FULL_BOX * volume_of(self.box):
+                return
         if setup.prover.prefers_sos and is_affordable(self.lifting, setup.settings):
             with contextlib.suppress(NotProved):
                 yield from self._designed()
-        if n <= tuning.SAMPLED_STATES:
-            start = max(filter(None, (plain, self.best)), key=lambda each: each.log_volume)
+        if is_sampled:
+            start = plain if plain and plain.log_volume > self.best.log_volume else self.best
             with contextlib.suppress(NotProved):
                 yield from self._shaped(start)
+        if plain is not None and setup.prover.prefers_sos and self._is_polynomial:
+            with contextlib.suppress(NotProved):  # in fewer states, V1 does this better
+                yield from self._past_faces(plain, 0)
 
     def _designed(self) -> Iterator[Draft]:
-        assert self.best is not None
         clock, form = self.setup.clock, self.best.form / self.best.level
         clock.say("designing V2 for sector conditions")
         until = clock.share(0.6)
         with clock.stage("sector"):
-            for form in designs(self.lifting, self.box, self._inside(form), clock):  # noqa: B007, B020
-                if clock.elapsed > until:
-                    break
+            form = designed(self.lifting, self.box, self._inside(form), clock, until)
         # The design holds only to first order, so its level may have to be lowered.
         for excess in (0, 0.005, 0.02, 0.05, 0.15, 0.5, 1.5, 4):
             smaller = self._inside(form * (1 + excess))
@@ -101,7 +100,7 @@ class EllipsoidSearch:
         if self._touches(form):
             note = "gamma3 is limited by the box: its set nearly meets a face."
         # Cells are many when the terms are, and the other provers may then be the quicker.
-        has_others = not setup.prover.prefers_sos or not flow.recast.atoms_in(flow.recast.field)
+        has_others = not setup.prover.prefers_sos or self._is_polynomial
         if len(self.terms) <= tuning.FEW_TERMS or not has_others:
             tree = self._grown(form, self._box_of(form))
             if tree.level > 0 and self._gains(form / tree.level):
@@ -110,36 +109,42 @@ class EllipsoidSearch:
                 yield self._draft(form, short(tree.level), tuple(tree.entries()), note)
         if has_others and self._gains(form, tuning.WORTH_ANOTHER_PROVER):
             function = quadratic(form, flow.system.states)
-            draft = prove_local(setup, function, intersection(self.box, Ellipsoid(form, 1).box(1.5)))
+            box = intersection(self.box, Ellipsoid(form, 1).box(1.5))
+            try:
+                with clock.until(clock.share(0.5)):  # the rest is for V1
+                    draft = prove_local(setup, function, box)
+            except OutOfTime:
+                return
             if self._gains(form / float(level := draft.statement.local.region.level)):
                 self.best = Ellipsoid(form, float(level))
                 yield draft
 
-    def _past_faces(self, plain: Array) -> Iterator[tuple[Draft, float]]:
-        """Where the flow enters the box, S2 may be cut by its faces. Gives its share of the box."""
-        flow, rng, points = self.flow, self.setup.rng, even(self.box, 2**14)
-        found = []
-        for form in (plain, np.diag(room_in(self.box) ** -2.0)):
+    def _past_faces(self, plain: Ellipsoid, least: float) -> Iterator[Draft]:
+        """Where the flow enters the box, its faces may cut S2, if that gives this share of it."""
+        flow, points, whole = self.flow, even(self.box, 2**14), volume_of(self.box)
+        corner = np.abs(np.array(self.box, float)).max(axis=1)
+        if not self._touches(plain.form / plain.level):
+            return
+        for form in (np.diag(room_in(self.box) ** -2.0), plain.form):
             evaluate = evaluator(flow, quadratic(form, flow.system.states))
             trouble, values = escape(flow, evaluate, self.box, None), evaluate(points)[0]
-            if (trouble(points)[1] >= 0)[values < 1.5].any():
+            needed = max(least, min(1.2 * self.best.volume / whole, tuning.FULL_BOX), 1e-3)
+            if (values < values[trouble(points)[1] >= 0].min(initial=np.inf)).mean() < needed:
                 continue
-            obstacle = lowest_obstacle(trouble, self.box, rng)
-            corner = np.abs(np.array(self.box, float)).max(axis=1)
-            level = obstacle.level if obstacle.point is not None else 1.1 * corner @ abs(form) @ corner
-            found.append(((values < 0.95 * level).mean(), form / level, obstacle))
-        for share, form, obstacle in sorted(found, key=lambda each: each[0])[-1:]:
-            volume = share * math.prod(float(high - low) for low, high in self.box)
-            if not (share and Ellipsoid(plain, 1.2).volume < volume):
-                return
-            tree = self._grown(form, self.box)
+            obstacle = lowest_obstacle(trouble, self.box, self.setup.rng)
+            level = 1.1 * corner @ abs(form) @ corner if obstacle.point is None else obstacle.level
+            if (share := (values < 0.96 * level).mean()) < needed:
+                continue
+            tree = self._grown(form / level, self.box)
             if tree.level == tree.goal:
                 note = limit_note(flow, "gamma3", obstacle, self.box, self.box, False)
-                level = short(0.97 * tree.level)
-                draft = self._draft(form, level, tuple(tree.entries()), note, self.box)
+                cells = tuple(tree.entries())
+                yield self._draft(form / level, Fraction(24, 25), cells, note, self.box)
                 # Later drafts are compared with an ellipsoid of the same volume.
-                self.best = Ellipsoid(plain, (volume / Ellipsoid(plain, 1).volume) ** (2 / flow.n))
-                yield draft, share
+                scale = (share * whole / plain.volume) ** (2 / flow.n)
+                self.best = Ellipsoid(plain.form, plain.level * scale)
+                if share > tuning.FULL_BOX:
+                    return
 
     def _grown(self, form: Array, box: Box) -> Tree:
         """Cells up to the effort's limit, for as long as twice as many give much more volume."""
@@ -179,7 +184,7 @@ class EllipsoidSearch:
         return intersection(self.box, Ellipsoid(form, 1).box(1.02))
 
     def _fill(self, form: Array) -> float:
-        """The level, as a multiple of 1 over this, at which the ellipsoid meets a face."""
+        """The square of the most that the ellipsoid takes of the way to a face."""
         return float((Ellipsoid(form, 1).reach / room_in(self.box)).max() ** 2)
 
     def _inside(self, form: Array) -> Array:
@@ -189,5 +194,4 @@ class EllipsoidSearch:
         return self._fill(form) > 0.98
 
     def _gains(self, form: Array, factor: float = 1.02) -> bool:
-        assert self.best is not None
         return Ellipsoid(form, 1).log_volume > self.best.log_volume + math.log(factor)

@@ -72,7 +72,11 @@ def iterates(
         except np.linalg.LinAlgError:  # rounding has the last word
             return
         primal, dual = step.lengths
-        x, room, prices = x + primal * step.x, room + primal * step.room, prices + dual * step.prices
+        x, room, prices = (
+            x + primal * step.x,
+            room + primal * step.room,
+            prices + dual * step.prices,
+        )
         slacks = [s + primal * change for s, change in zip(slacks, step.slacks, strict=True)]
         duals = [d + dual * change for d, change in zip(duals, step.duals, strict=True)]
         errors = errors * (1 - primal, 1 - dual)

@@ -51,7 +51,9 @@ def causes_of(cell: Cell) -> list[tuple[int, int]]:
         else:
             causes.append(terms[max(left) - cell.lifting.n - 1].of)
     return [
-        (cause[-1], cause[0]) if measured.get(id(fact[0][1])) == cause[-1] else (cause[0], cause[-1])
+        (cause[-1], cause[0])
+        if measured.get(id(fact[0][1])) == cause[-1]
+        else (cause[0], cause[-1])
         for cause, fact in zip(causes, cell.facts, strict=True)
     ]
 

@@ -7,13 +7,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from sosroa.clock import OutOfTime
 from sosroa import tuning
-from sosroa.local.ellipsoids import EllipsoidSearch
+from sosroa.clock import OutOfTime
 from sosroa.errors import CertificateRejected, InputError, NotProved, Refuted
 from sosroa.kernel.chebyshev import Box
 from sosroa.kernel.claims import intersection
 from sosroa.kernel.statement import Formula, Function, Local, Region
+from sosroa.local.ellipsoids import EllipsoidSearch
 from sosroa.local.energy import energy
 from sosroa.local.expanding import Expansion
 from sosroa.local.gamma3 import Draft, prove_local, with_ball

@@ -30,7 +30,8 @@ def hull(boxes: Sequence[Box]) -> Box:
     return tuple((min(low for low, _ in ends), max(high for _, high in ends)) for ends in sides)
 
 
-def short(value: float | Fraction, unit: float | None = None, digits: int = 4) -> Fraction:
+def volume_of(box: Box) -> float:
+    return math.prod(float(high - low) for low, high in box)
 
 
 def room_in(box: Box) -> Array:
@@ -38,7 +39,7 @@ def room_in(box: Box) -> Array:
     return np.array([float(min(-low, high)) for low, high in box])
 
 
-def short(value: float, unit: float | None = None, digits: int = 4) -> Fraction:
+def short(value: float | Fraction, unit: float | None = None, digits: int = 4) -> Fraction:
     """`value` rounded down to a decimal with `digits` digits on the scale of `unit`."""
     unit = abs(float(value)) if unit is None else unit
     step = Fraction(10) ** (math.floor(math.log10(unit or 1)) + 1 - digits)

@@ -40,7 +40,9 @@ class Ellipsoid:
     @property
     def volume(self) -> float:
         half = len(self.form) / 2
-        return math.exp(min(self.log_volume + half * math.log(math.pi) - math.lgamma(half + 1), 700))
+        return math.exp(
+            min(self.log_volume + half * math.log(math.pi) - math.lgamma(half + 1), 700)
+        )
 
     def box(self, room: float) -> Box:
         return box_of(-room * self.reach, room * self.reach)

@@ -1,11 +1,12 @@
 """The box D: the user's, completed by simulation, and kept clear of the field's singularities."""
 
+import contextlib
 from fractions import Fraction
 
 import numpy as np
 from flint import fmpq
 
-from sosroa.clock import Clock
+from sosroa.clock import Clock, OutOfTime
 from sosroa.errors import InputError, NotProved
 from sosroa.kernel.chebyshev import Box
 from sosroa.kernel.equilibrium import sign_at
@@ -16,7 +17,7 @@ from sosroa.model.problem import Intervals
 from sosroa.numeric.quadratic import Ellipsoid
 from sosroa.provers.falsifier import lowest_obstacle
 from sosroa.simulate.flow import Flow
-from sosroa.simulate.integrate import follow
+from sosroa.simulate.integrate import Fates, follow
 
 
 def as_offsets(flow: Flow, given: Intervals, relative: bool, section: str) -> Intervals:
@@ -67,10 +68,18 @@ def choose_domain(
     free = np.array([i not in given for i in range(n)])
     home = Ellipsoid(seed.form, seed.level / 2).contains
     best, seen = sides, 0
+
+    def followed(points: Array, walls: tuple[Array, Array]) -> Fates | None:
+        """None once time is up, when the box so far will do."""
+        with contextlib.suppress(OutOfTime):
+            return follow(flow, points, home, walls, half_widths(box), None, 1e-4, clock, True)
+        return None
+
     for growth in range(14):
         box = box_of(-sides[0], sides[1])
         points = even(box, 600 * n, rng)
-        fates = follow(flow, points, home, ends_of(box), half_widths(box), None, 1e-4, clock, True)
+        if (fates := followed(points, ends_of(box))) is None:
+            break
         stable = points[:, fates.arrived]
         if not stable.size:
             break
@@ -87,14 +96,31 @@ def choose_domain(
         # steps.
         far = -10 * sides[0, :, None], 10 * sides[1, :, None]
         left = points[:, ~fates.arrived][:, :200]
-        lost = follow(flow, left, home, far, half_widths(box), None, 1e-4, clock, True).lost
-        seen += bool(lost.size and lost.mean() * (1 - fates.arrived.mean()) > 0.03)
+        if (beyond := followed(left, far)) is None:
+            break
+        seen += bool(left.size and beyond.lost.mean() * (1 - fates.arrived.mean()) > 0.03)
         if seen > 3:
             break
         sides = np.where(crowded, np.minimum(1.4 * sides, limit), sides)
     chosen = box_of(-best[0], best[1])
     if flow.is_odd_at(points):  # keep the symmetry
         chosen = box_of(-best.max(axis=0), best.max(axis=0))
+    return tuple(given.get(i, ends) for i, ends in enumerate(chosen))
+
+
+def domain_of_many(flow: Flow, given: Intervals, rng: np.random.Generator) -> Box:
+    """With too many states to simulate: a box about where a quadratic decreases on a few rays."""
+    form = flow.rescaled_form()
+    rays = np.linalg.solve(np.linalg.cholesky(form).T, rng.standard_normal((flow.n, 64)))
+    rays /= np.sqrt((rays * (form @ rays)).sum(axis=0))
+    reach = Ellipsoid(form, 1).reach
+    radius = float((10 * np.maximum(1, np.abs(flow.centre[:, 0])) / reach).max())
+    for _ in range(50):
+        points = np.hstack([rays * radius / k for k in (1, 2, 4)])
+        if (((form @ points) * flow(points)).sum(axis=0) < 0).all():
+            break
+        radius /= 2
+    chosen = box_of(-radius * reach, radius * reach)
     return tuple(given.get(i, ends) for i, ends in enumerate(chosen))
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sosroa import tuning
 from sosroa.clock import Clock
 from sosroa.errors import InputError, NotProved
 from sosroa.kernel.chebyshev import Box
@@ -14,7 +15,7 @@ from sosroa.model.problem import Request
 from sosroa.numeric.quadratic import Ellipsoid, best_ellipsoid
 from sosroa.provers.dispatch import Prover
 from sosroa.search.advice import as_a_map, no_quadratic, refuse_conservation, require_stability
-from sosroa.search.domain import as_offsets, choose_domain, clear_of
+from sosroa.search.domain import as_offsets, choose_domain, clear_of, domain_of_many
 from sosroa.search.settings import Settings
 from sosroa.simulate.flow import Flow
 
@@ -64,6 +65,8 @@ def set_up(request: Request, settings: Settings, clock: Clock) -> Setup:
 
     if len(given) == flow.n:
         domain = tuple(given[i] for i in range(flow.n))
+    elif flow.n > tuning.SAMPLED_STATES and flow.is_hurwitz:
+        domain = domain_of_many(flow, given, rng)
     else:
         clock.say("choosing the domain")
         seed = best_ellipsoid(flow, None, rng)

@@ -8,8 +8,18 @@ from fractions import Fraction
 from typing import Any
 
 from sosroa.kernel.chebyshev import Array, Box
-from sosroa.kernel.proofs import Bound, Branch, Linearisation, Multiply, Proof, Split, Subdivision
-from sosroa.kernel.proofs import Cut, Ellipsoids, Sector
+from sosroa.kernel.proofs import (
+    Bound,
+    Branch,
+    Cut,
+    Ellipsoids,
+    Linearisation,
+    Multiply,
+    Proof,
+    Sector,
+    Split,
+    Subdivision,
+)
 from sosroa.kernel.reader import FORMAT, VERSION
 from sosroa.kernel.statement import Bernstein, Formula, Function, Region, Statement
 from sosroa.kernel.system import Equations
