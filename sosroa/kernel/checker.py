@@ -86,9 +86,11 @@ def is_bounded(recast: Recast, claim: Claim, k: int) -> bool:
 
 def _check_ellipsoids(claim: Claim) -> None:
     """y^T P y < c on the ball, if c diag(1 / (eta w_i)^2) - P is positive definite."""
-    ball, function, level = claim.nested or (None, None, 0)
-    require(function and function.form is not None, "it is not a ball in an ellipsoid")
-    rows = (-function.form).tolist()
+    form = claim.nested and claim.nested[1].form
+    require(form is not None, "it is not a ball in an ellipsoid")
+    assert claim.nested is not None and form is not None
+    ball, _, level = claim.nested
+    rows = (-form).tolist()
     for i, weight in enumerate(ball.weights):
         rows[i][i] += rational(level / (ball.eta * weight) ** 2)
     require(is_positive_definite(rows), "the ball reaches outside the ellipsoid")

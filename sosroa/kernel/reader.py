@@ -51,8 +51,8 @@ FORMAT = "sosroa-certificate"
 VERSION = 2
 
 T = TypeVar("T")
-_KINDS = ("sos", "subdivision", "linearisation", "bound", "split", "branch", "multiply")
-_KINDS += ("sector", "ellipsoids")
+_LEAVES = ("sos", "subdivision", "sector", "linearisation", "bound", "ellipsoids")
+_KINDS = (*_LEAVES, "split", "branch", "multiply")
 _INDEX = 10**6
 _RATIONAL = re.compile(r"-?[0-9]{1,1000}(/[1-9][0-9]{0,999})?")
 

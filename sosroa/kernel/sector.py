@@ -240,6 +240,7 @@ def check_sector(recast: Recast, claim: Claim, proof: Sector) -> None:
         form is not None and claim.level is not None and claim.vanishing == "strict",
         "sector conditions prove only the decrease of a quadratic form on its own sublevel set",
     )
+    assert claim.function is not None and claim.level is not None
     require(0 < claim.level <= proof.ceiling, "the level is not between 0 and the proof's ceiling")
     lifting = Lifting(recast, proof.quantities, proof.terms)
     inverse = claim.function.inverse * rational(proof.ceiling)

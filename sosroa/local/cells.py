@@ -53,7 +53,7 @@ class Tree:
         """The level that every cell proves. Until the central one holds, it is negative."""
         return min(self._leaves[0][0], self.goal)
 
-    def grow(self, cells: int, clock: Clock, until: float) -> None:
+    def grow(self, cells: float, clock: Clock, until: float) -> None:
         while self.level < self.goal and len(self) < cells and clock.elapsed < until:
             clock.tick(f"{len(self):,} cells of sector conditions")
             level, _, node = self._leaves[0]

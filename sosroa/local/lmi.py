@@ -63,7 +63,7 @@ def iterates(
     room, prices = np.maximum(offsets, 1), 1 / np.maximum(offsets, 1)
     order = len(room) + sum(map(len, slacks))
     for _ in range(_STEPS):
-        gap = room @ prices + sum(np.vdot(s, d) for s, d in zip(slacks, duals, strict=True))
+        gap = float(room @ prices + sum(map(np.vdot, slacks, duals)))
         yield Iterate(x, gap, errors.max(), errors[0] < 1e-9, duals)
         try:
             newton = _Newton(cost, inequalities, rows, offsets, x, slacks, duals, room, prices)
@@ -72,11 +72,8 @@ def iterates(
         except np.linalg.LinAlgError:  # rounding has the last word
             return
         primal, dual = step.lengths
-        x, room, prices = (
-            x + primal * step.x,
-            room + primal * step.room,
-            prices + dual * step.prices,
-        )
+        x, room = x + primal * step.x, room + primal * step.room
+        prices = prices + dual * step.prices
         slacks = [s + primal * change for s, change in zip(slacks, step.slacks, strict=True)]
         duals = [d + dual * change for d, change in zip(duals, step.duals, strict=True)]
         errors = errors * (1 - primal, 1 - dual)

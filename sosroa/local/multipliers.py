@@ -40,22 +40,8 @@ def sizes_of(balls: Sequence) -> Array:
     return np.array([max(float(ball.abs_upper()), 1e-60) for ball in balls])
 
 
-def causes_of(cell: Cell) -> list[tuple[int, int]]:
-    """For each fact, the quantity that it measures, and the one whose range sets its width."""
-    measured = {id(form): i for i, (form, _) in cell.moves.items()}
-    terms = [t for t in cell.lifting.terms for _ in range(2 if t.kind == "sincos" else 1)]
-    causes = []
-    for _, (_, left, right) in ((fact[0], fact[1]) for fact in cell.facts):
-        if id(left) in measured:  # a range, or the identity of a product
-            causes.append((measured[id(left)], measured[id(right)]))
-        else:
-            causes.append(terms[max(left) - cell.lifting.n - 1].of)
-    return [
-        (cause[-1], cause[0])
-        if measured.get(id(fact[0][1])) == cause[-1]
-        else (cause[0], cause[-1])
-        for cause, fact in zip(causes, cell.facts, strict=True)
-    ]
+def remainder_axes(cell: Cell) -> Array:
+    return np.diag(sizes_of(cell.balls[cell.lifting.n + 1 :]))
 
 
 class Scaled:
@@ -91,7 +77,7 @@ def solve_cell(cell: Cell, form: Array, goal: float) -> Verdict:
     n, size, first = len(form), len(cell.balls), int(cell.is_central)
     moves = floats([move for move, _ in cell.moves.values()], size).toarray()
     moves /= sizes_of([ball for _, ball in cell.moves.values()])[:, None]
-    axes = scipy.linalg.block_diag(1, axes_of(form / goal), np.diag(sizes_of(cell.balls[n + 1 :])))
+    axes = scipy.linalg.block_diag(1, axes_of(form / goal), remainder_axes(cell))
     axes, narrow = axes[:, first:], (moves @ axes)[:, first:].clip(-1e4, 1e4)
     axes = axes @ axes_of(np.eye(size - first) + narrow.T @ narrow / len(moves))
     facts = Scaled(cell, axes)
