@@ -33,7 +33,7 @@ MOST_PIECES = 2000  # of the ranges, for the core's contraction; each takes abou
 # nearly zero along whole rays, which no proof could afford.
 SHAPE_MARGIN = 0.05
 SHAPE_ROUNDS = 15, 50, 150  # by effort; only a system with modes far apart uses them all
-SHAPED_STATES = 3  # from here on; in two states V1 takes over whatever S2 is
+SHAPED_STATES = 4  # from here on; in fewer, V1 takes over at little cost whatever S2 is
 SAMPLED_STATES = 12  # beyond this, samples say little about where V' is highest, or about V1
 DESIGN_UNKNOWNS = 400, 1300, 3000  # by effort; with 1,300 a design takes a few minutes
 DESIGN_ROUNDS = 40  # each may double every axis; a design settles within ten of reaching its size

@@ -4,6 +4,7 @@ Each kind of proof is imported when one is met, so that a check loads only the c
 """
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 from sosroa.kernel.balls import interval, is_positive_definite, precision, rational
 from sosroa.kernel.claims import Claim, Theory
@@ -86,11 +87,10 @@ def is_bounded(recast: Recast, claim: Claim, k: int) -> bool:
 
 def _check_ellipsoids(claim: Claim) -> None:
     """y^T P y < c on the ball, if c diag(1 / (eta w_i)^2) - P is positive definite."""
-    form = claim.nested and claim.nested[1].form
-    require(form is not None, "it is not a ball in an ellipsoid")
-    assert claim.nested is not None and form is not None
-    ball, _, level = claim.nested
-    rows = (-form).tolist()
+    nested: Any = claim.nested
+    require(nested and nested[1].form is not None, "it is not a ball in an ellipsoid")
+    ball, function, level = nested
+    rows = (-function.form).tolist()
     for i, weight in enumerate(ball.weights):
         rows[i][i] += rational(level / (ball.eta * weight) ** 2)
     require(is_positive_definite(rows), "the ball reaches outside the ellipsoid")

@@ -8,6 +8,7 @@ sum of the g is a positive definite form in z, then V' < 0 there. docs/soundness
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
 from flint import arb, arb_mat
 
@@ -235,15 +236,15 @@ def _matrix(forms: Sequence[Form], places: Sequence[int]) -> arb_mat:
 
 
 def check_sector(recast: Recast, claim: Claim, proof: Sector) -> None:
-    form = claim.function and claim.function.form
+    function: Any = claim.function
     require(
-        form is not None and claim.level is not None and claim.vanishing == "strict",
+        claim.vanishing == "strict" and claim.level is not None and function.form is not None,
         "sector conditions prove only the decrease of a quadratic form on its own sublevel set",
     )
-    assert claim.function is not None and claim.level is not None
-    require(0 < claim.level <= proof.ceiling, "the level is not between 0 and the proof's ceiling")
+    level = claim.level or 0
+    require(0 < level <= proof.ceiling, "the level is not between 0 and the proof's ceiling")
     lifting = Lifting(recast, proof.quantities, proof.terms)
-    inverse = claim.function.inverse * rational(proof.ceiling)
+    form, inverse = arb_mat(function.form), function.inverse * rational(proof.ceiling)
     pending: list[Cuts] = [{}]
     for entry in proof.cells:
         require(pending, "it lists more cells than its cuts make")
@@ -255,5 +256,5 @@ def check_sector(recast: Recast, claim: Claim, proof: Sector) -> None:
         else:
             cell = Cell(lifting, claim.box, inverse, cuts)
             if not cell.is_empty:
-                check_cell(cell, arb_mat(form), rational(claim.level), entry)
+                check_cell(cell, form, rational(level), entry)
     require(not pending, "a cell has no multipliers")
