@@ -6,7 +6,7 @@ import re
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
@@ -150,7 +150,7 @@ def _save(result: Result, path: Path | None) -> Result:
     return replace(result, path=path, text=None)
 
 
-def _completed(tasks: list[_Task], executor: Executor | None) -> Iterator[Result]:
+def _completed(tasks: list[_Task], executor: Executor | None) -> Generator[Result, None, None]:
     if executor is None:
         yield from map(_work, tasks)
         return
@@ -226,7 +226,8 @@ def _failure(contingency: Contingency, error: BaseException) -> Result:
         return Result(*contingency, "not_proved", message="interrupted")
     outcome = outcome_of(error)
     status = "error" if outcome["status"] == "error" else "not_proved"
-    status = {Islands: "islands", NoEquilibrium: "no_equilibrium"}.get(type(error), status)
+    if isinstance(error, Islands | NoEquilibrium):
+        status = "islands" if isinstance(error, Islands) else "no_equilibrium"
     return Result(*contingency, status, message=outcome["message"])
 
 
