@@ -63,8 +63,13 @@ BOTH = ((1, 0, 0, 0), (0, 1, 0, 0))
 WELLS, MARK = uncertain("-p*x*(x^2 - 1)*(x^2 - 4)"), powers({2: 1, 4: "-1/2", 6: "1/16"})
 
 TIGHT = Equilibrium((Fraction(0),), (Fraction(1, 10**30),))
+ASTRAY = Equilibrium((Fraction(1000),), (Fraction(2000),))
 
 FORGERIES = {
+    "centre far from the equilibrium": (
+        whole(about("-x", region(powers({2: 1}), 1, 10**19), equilibrium=ASTRAY), LINEAR),
+        "enclosure is too wide",
+    ),
     "no rest at the centre": (whole(about("1 - x"), LINEAR), "f is not zero"),
     "no rest in the enclosure": (
         whole(about("1 - x", region(powers({2: 1}), 0.25, 1), equilibrium=TIGHT), LINEAR),

@@ -57,13 +57,13 @@ FORGERIES = {
     "sector: a cell too many": (decrease(RATE, 1, sector(SQUARE, [1], [1])), "more cells"),
     "sector: a multiplier too many": (decrease(RATE, 1, sector(SQUARE, [1, 1])), "needs 1 mult"),
     "sector: a negative multiplier": (
-        decrease("-x", 1, sector((), Cut(0, Fraction(1, 2)), [], ["-1/100", 0])),
+        decrease("-x", 1, sector((), Cut(0, Fraction(1, 2)), [], [0, -1])),
         "negative",
     ),
     "sector: a term left out": (decrease(RATE, 5, sector((), [], ceiling=5)), "not among"),
     "sector: a pole in the range": (
         decrease(
-            "-x + 1/(x + 1/2) - 2",
+            "-9*x + 1/(x + 1/2) - 2",
             1,
             replace(sector((Term("inverse", (1,)),), [1]), quantities=("x + 1/2",)),
         ),

@@ -3,9 +3,10 @@
 import json
 
 import pytest
-from support import ALONE, ELLIPSE, INPUTS, checked, van_der_pol
+from support import ALONE, ELLIPSE, INPUTS, ROOT, checked, van_der_pol
 
 import sosroa
+from sosroa.cli import main
 from sosroa.kernel import budget
 
 HEAVY = json.loads((INPUTS / "heavy_power.json").read_text())
@@ -48,10 +49,28 @@ def test_definitions_that_double_in_size_get_an_answer(tenth):
 def test_a_certificate_too_short_for_its_work_is_padded(monkeypatch):
     problem = van_der_pol(v2=ELLIPSE, v1=ALONE)
     assert "padding" not in json.loads(sosroa.certify(problem)._contents.text)
-    monkeypatch.setattr(budget, "BASE", 10**6)
+    monkeypatch.setattr(budget, "BASE", 10**5)
     for module in ("sosroa.kernel.budget", "sosroa.storage.issuing"):
-        monkeypatch.setattr(f"{module}.PER_CHARACTER", 500)
+        monkeypatch.setattr(f"{module}.PER_CHARACTER", 100)
     text = sosroa.certify(problem)._contents.text
     assert sosroa.Certificate(text).contains([1, 0])
     with pytest.raises(sosroa.InputError, match="more work than the limit"):
         checked(json.loads(text) | {"padding": ""})
+
+
+def test_a_comparison_with_a_problem_is_limited_too(tenth, tmp_path, capsys):
+    data = json.loads((ROOT / "tests/data/v2/cubic.json").read_text())
+    (state,) = data["system"]["states"]
+    heavy = "+".join(f"({state} + p + {k})^50" for k in range(40))
+    problem = (
+        f'[dynamics]\n{state} = "{heavy}"\n[parameters]\np = "pi"\n[domain]\n{state} = [-1, 1]'
+    )
+    (tmp_path / "p.toml").write_text(problem)
+    command = [
+        "check",
+        str(ROOT / "tests/data/v2/cubic.json"),
+        "--problem",
+        str(tmp_path / "p.toml"),
+    ]
+    assert main(command) == 2
+    assert "more work than the limit" in capsys.readouterr().err

@@ -171,7 +171,8 @@ def test_the_same_seed_gives_the_same_certificate():
 
 def test_with_no_time_v2_alone_is_returned():
     certificate = sosroa.certify(van_der_pol(), time_limit=1e-6)
-    assert certificate.volume() == pytest.approx(6.47, abs=0.02)
+    assert certificate.levels.gamma2 is None
+    assert certificate.contains([0.1, 0])
     assert "time limit" in certificate.summary()
 
 

@@ -94,7 +94,7 @@ def slips_through(name):
             FORGERIES[name][0]()
     except sosroa.SosroaError:
         return False
-    except (LookupError, TypeError, ValueError):
+    except (LookupError, TypeError, ValueError, RecursionError):
         pass
     return True
 

@@ -6,10 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from support import ALONE, ELLIPSE, INPUTS, checked, van_der_pol
+from support import ALONE, ELLIPSE, INPUTS, checked, document, van_der_pol
 
 import sosroa
 from sosroa.cli import main
+from sosroa.model.comparison import difference
 from sosroa.search.guard import FalseCertificate
 
 # Each is about 6.5, or at least above 1, and a computer algebra system in floats loses its value.
@@ -98,6 +99,8 @@ SINE += '[v1]\nmethod = "none"\n[levels]\ngamma3 = 1\n'
         (SINE.replace("gamma3 = 1", "gamma3 = 1.5"), "its gamma3 is 1"),
         (SINE.replace("x^2", "x^2/4"), "another function"),
         (SINE.replace("sin(x)", "sin(x)*1.000000000000000000001"), "rate of x differs"),
+        (SINE.replace("sin(x)", "sin(x)*sqrt(0.5 - x)/sqrt(0.5 - x)"), "problem defined"),
+        (SINE.replace("x^2", "x^2*(1 - 2*x)/(1 - 2*x)"), "problem defined"),
         (SINE + "[uncertain]\np = [0, 1]\n", "uncertain"),
     ],
     ids=lambda value: str(value)[:30],
@@ -109,6 +112,32 @@ def test_check_compares_with_the_problem(problem, words, tmp_path, capsys):
     sosroa.certify(paths[0]).save(paths[2])
     assert main(["check", paths[2], "--problem", paths[1]]) == (1 if words else 0)
     assert (words or "are those of") in "".join(capsys.readouterr())
+
+
+def test_a_denominator_is_the_same_however_it_is_written():
+    ours, theirs = (sosroa.System({"x": f"-x/{d}"}) for d in ("(2 + x)/(3 - x)", "((3-x)*(x+2))"))
+    assert difference(ours, theirs) is None
+    assert difference(theirs, ours) is None
+
+
+def test_the_order_of_terms_does_not_matter():
+    terms = ["1/(x + 2)", "1/(x + 2)^2"]
+    ours, theirs = (sosroa.System({"x": f"sin({a} + {b})"}) for a, b in (terms, terms[::-1]))
+    assert ours.field == theirs.field
+
+
+def test_a_declared_pi_is_never_the_number():
+    system = sosroa.System({"x": "pi - x"}, definitions={"pi": "0"})
+    with pytest.raises(sosroa.InputError, match="not a constant"):
+        system.constant("pi - 3.14", "start")
+
+
+def test_a_key_cannot_write_on_the_terminal():
+    data, key = document("taylor"), "\x1b[2K\rProved."
+    data["system"] |= {"parameter_order": [key], "parameters": {key: 0}}
+    with pytest.raises(sosroa.InputError) as error:
+        checked(data)
+    assert str(error.value).isprintable()
 
 
 def test_contains_does_not_round_its_points():

@@ -193,7 +193,7 @@ class Modeller:
     """Builds models on one box of offsets, each atom's once."""
 
     def __init__(self, recast: Recast, box: Box) -> None:
-        limits.at_most(len(box), 64, "the number of axes of a Chebyshev expansion")
+        limits.at_most(len(box), limits.AXES, "the number of axes of a Chebyshev expansion")
         self.recast, self.box = recast, box
         self._atoms: dict[int, Model] = {}
 

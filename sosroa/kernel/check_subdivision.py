@@ -53,11 +53,10 @@ def check_subdivision(recast: Recast, claim: Claim, proof: Subdivision) -> None:
 
     pending = [([Cells.whole(model) for model in models], 0)]
     while pending:
-        held = sum(cells.coefficients.size for batch, _ in pending for cells in batch)
         batch, depth = pending.pop()
         count = len(batch[0].errors)
         limits.at_most(depth, limits.DEPTH, "the depth of a subdivision")
-        limits.at_most(max(held, count * math.prod(shape)), 4 * limits.TENSOR, "a batch of cells")
+        limits.at_most(count * math.prod(shape), 4 * limits.TENSOR, "a batch of cells")
 
         spend(50_000 + 100 * count * k + 200 * k * len(pending))
         multipliers = weights.read(count * k).astype(float).reshape(count, k)
@@ -76,6 +75,9 @@ def check_subdivision(recast: Recast, claim: Claim, proof: Subdivision) -> None:
         if remaining.size:
             axis, apart, *sizes = steps.read(2 + n * k).tolist()
             require(axis < n and min(sizes) > 0, "a step of the subdivision is malformed")
+            held = sum(cells.coefficients.size for waiting, _ in pending for cells in waiting)
+            held += sum(cells.coefficients.size // count * 2 * remaining.size for cells in batch)
+            limits.at_most(held, 4 * limits.TENSOR, "the number of coefficients held at once")
             halves = [
                 cells.take(remaining).halved(axis).truncated(sizes[j * n : (j + 1) * n])
                 for j, cells in enumerate(batch)

@@ -3,7 +3,6 @@
 docs/soundness.md holds the theorem, with the same names.
 """
 
-import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -58,7 +57,7 @@ class Theory:
 
     def __init__(self, system: Equations, equilibrium: Equilibrium) -> None:
         self.recast = recast = Recast(system, equilibrium)
-        self.states, self._radius = system.states, equilibrium.radius
+        self.states, self._equilibrium = system.states, equilibrium
         self.ranges = tuple(((low - high) / 2, (high - low) / 2) for low, high in system.ranges)
         self._guards = [
             recast.convert(guard.value * sign_at(guard, recast.point), recast.point)
@@ -154,9 +153,10 @@ class Theory:
         """No denominator, and no argument of a root or logarithm, reaches zero on the box."""
         require(all(low < 0 < high for low, high in box), "the equilibrium is not inside a box")
         # Boxes are reported about the enclosure's centre, which must be as good as x* itself.
-        room = (min(-low, high) / 10**15 for low, high in box)
+        axes = zip(self._equilibrium.centre, self._equilibrium.radius, box, strict=True)
         require(
-            all(map(operator.le, self._radius, room)), "the equilibrium's enclosure is too wide"
+            all(10**15 * r <= min(-low, high, max(1, abs(x))) for x, r, (low, high) in axes),
+            "the equilibrium's enclosure is too wide",
         )
         guards = self._guards + [guard for f in functions for guard in self.of(f).guards]
         for number, guard in enumerate(guards, 1):

@@ -77,7 +77,8 @@ def _node(kind: str, value: Any = 0, parts: tuple[Node, ...] = (), weights: Any 
             node.kind, node.value, node.parts, node.weights = kind, value, parts, weights
             node.symbols = frozenset([node] if name else []).union(*[p.symbols for p in parts])
             label = zlib.crc32(f"{kind} {name}".encode())
-            node.rank, node.ball = hash((label, *[p.rank for p in parts], *numbers)), None
+            doubled = [(2 * p, q) for p, q in numbers]  # since hash(-1) == hash(-2)
+            node.rank, node.ball = hash((label, *[p.rank for p in parts], *doubled)), None
     return node
 
 

@@ -18,6 +18,7 @@ DEGREE = 400  # total degree of any polynomial
 TERMS = 2**18  # of a stored V1 or V2
 PRODUCT_TERMS = 2**25  # pairs of terms in one product of polynomials
 TENSOR = 2**24  # coefficients of a dense Chebyshev expansion
+AXES = 32  # of the same
 GRAM = 1000  # rows of one Gram factor
 STAGES = 16
 DEPTH = 200  # halvings from a claim's box to a leaf

@@ -133,5 +133,5 @@ def leaves(proof: Proof) -> Iterator[Proof]:
 
 def kinds_in(proof: Proof) -> Iterator[str]:
     for leaf in leaves(proof):
-        if not isinstance(leaf, Bound):  # which is plain arithmetic, the work of no prover
+        if not isinstance(leaf, Bound | Ellipsoids):  # plain arithmetic, the work of no prover
             yield "sos" if isinstance(leaf, SumOfSquares) else type(leaf).__name__.lower()

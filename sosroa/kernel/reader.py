@@ -75,8 +75,8 @@ class Entry:
 
     def __getitem__(self, key: str) -> "Entry":
         if key not in self.table():
-            self.fail(f'"{key}" is missing')
-        return Entry(self.value[key], f"{self.place}.{key}".lstrip("."))
+            self.fail(f'"{plain(key)}" is missing')
+        return Entry(self.value[key], f"{self.place}.{plain(key)}".lstrip("."))
 
     def optional(self, key: str, read: Callable[["Entry"], T]) -> T | None:
         return None if self.table().get(key) is None else read(self[key])
@@ -151,10 +151,10 @@ class Reader:
     def __init__(self, root: Entry) -> None:
         self.root, self.version, system = root, root["version"].value, root["system"]
         # The three tables that came with version 2 may be left out.
-        later = self.version >= 2 and system.table()
+        later = system.table() if self.version >= 2 else {}
 
         def table(key: str, order: str, read: Callable[[Entry], T]) -> dict[str, T]:
-            if key not in ("dynamics", "parameters") and key not in (later or ()):
+            if key not in ("dynamics", "parameters") and later.get(key) is None:
                 return {}
             # Objects have no order in JSON, and tools sort their keys; a list gives the order.
             names = [name.text() for name in system[order].items(limits.PARAMETERS)]

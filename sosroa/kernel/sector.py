@@ -55,7 +55,7 @@ class Lifting:
             a, b = nodes[term.of[0]], nodes[term.of[-1]]
             for kind in ("sin", "cos") if term.kind == "sincos" else (term.kind,):
                 made = a * b if kind == "product" else ONE / a if kind == "inverse" else None
-                self._known[made or call(kind, a)] = {self.size: 1}
+                self._known.setdefault(made or call(kind, a), {self.size: 1})
                 self.size += 1
         self.field = [self._linear(rate) for rate in system.field]  # as f(x*) = 0
 

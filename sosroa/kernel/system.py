@@ -125,4 +125,4 @@ def constants(parameters: Texts, homes: Texts) -> Names:
     names |= {name: "is not defined yet; move it up" for name in parameters if name in names}
     for name, text in parameters.items():
         names[name] = parse(text, names, f"[parameters] {plain(name)}")
-    return names
+    return dict.fromkeys(homes, advice) | names

@@ -153,7 +153,7 @@ class Bounds:
         bends = [upward(k**2 @ _length(terms, (1, 2)) * 1.234) for k in degrees]  # pi^2 / 8
         grid = [math.ceil(math.sqrt(np.fmin(2 * bend / goal, 128**2))) or 1 for bend in bends]
         error += rounding + bends[0] / grid[0] ** 2 + bends[1] / grid[1] ** 2
-        spend((grid[0] + 1) * (grid[1] + 1) * terms.size / 10)
+        spend((grid[0] + 1) * (grid[1] + 1) * (terms.size / 10 + 4 * len(terms)))
         along_t, along_u = (table(m, k.max() + 1)[:, k] for m, k in zip(grid, degrees, strict=True))
         mu = np.array([top_eigenvalues(np.tensordot(along_t * row, terms, 1)) for row in along_u])
         mu += upward(error) + 1e-12 * np.abs(mu).max()  # the last covers the rounding of the means

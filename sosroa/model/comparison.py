@@ -1,12 +1,15 @@
 """Whether a certificate is about a given problem, however each is written."""
 
-from collections.abc import Iterator
+import contextlib
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 from sosroa.errors import InputError, plain
 from sosroa.kernel.balls import precision
+from sosroa.kernel.budget import allowance, metered, spend
 from sosroa.kernel.contents import Contents
-from sosroa.kernel.graph import ZERO, Node, expanded
+from sosroa.kernel.graph import ZERO, Node, expanded, factors_of, terms_of
+from sosroa.kernel.parser import Guard
 from sosroa.kernel.statement import Formula, Statement
 from sosroa.kernel.system import Equations
 from sosroa.model.equilibrium import describe, find_equilibrium
@@ -15,12 +18,15 @@ from sosroa.model.problem import Request
 
 def mismatch(accepted: Contents, request: Request) -> str | None:
     """How the system, any fault, the equilibrium or a stated level differs, or None."""
+    work = allowance(len(accepted.text))
     with precision():
-        return (
-            difference(accepted.statement.system, request.system)
-            or _fault_difference(accepted, request)
-            or next(_other_differences(accepted.statement, request), None)
-        )
+        with metered(work):
+            cause = difference(accepted.statement.system, request.system)
+            cause = cause or _fault_difference(accepted, request)
+        if cause := cause or _equilibrium_difference(accepted.statement, request):
+            return cause
+        with metered(work):
+            return next(_level_differences(accepted.statement, request), None)
 
 
 def _fault_difference(accepted: Contents, request: Request) -> str | None:
@@ -49,24 +55,56 @@ def difference(ours: Equations, theirs: Equations) -> str | None:
     for state, rate in zip(ours.states, ours.field, strict=True):
         if not _same(rate, rates[state]):
             return f"the rate of {state} differs, in its expression or its parameters"
+    return _guard_difference(ours.guards, theirs.guards)
+
+
+def _guard_difference(ours: Iterable[Guard], theirs: Iterable[Guard]) -> str | None:
+    """Equal rates may still differ in where they are defined, as x and x*log(x)/log(x) do."""
+    ours = tuple(ours)
+    open_guards = [guard for guard in theirs if guard.value.symbols and guard not in ours]
+    known = set().union(*map(_conditions, ours)) if open_guards else set()
+    for guard in open_guards:
+        if not _conditions(guard) <= known:
+            return f"it does not prove the problem defined, as to {plain(guard.text)}"
     return None
+
+
+def _conditions(guard: Guard) -> set[tuple[Node, bool]]:
+    """What the guard says, free of constant factors: each part is not zero, or is positive."""
+    terms = terms_of(guard.value)
+    parts = [part for part, _ in factors_of(terms[0][0])] if len(terms) == 1 else [guard.value]
+    found = {(_monic(part, False), False) for part in parts if part.symbols}
+    return found | {(_monic(guard.value, True), True)} if guard.positive else found
+
+
+def _monic(node: Node, keep_sign: bool) -> Node:
+    with contextlib.suppress(InputError):  # too large to multiply out
+        node = expanded(node)
+    first = terms_of(node)[0][1] if node is not ZERO else 1
+    return node / (abs(first) if keep_sign else first)
 
 
 def _same(a: Node, b: Node) -> bool:
     try:
         return expanded(a - b) is ZERO
     except InputError:  # too large to multiply out, and not equal as written
+        spend(0)  # unless the budget has run out, which is no answer
         return False
 
 
-def _other_differences(statement: Statement, request: Request) -> Iterator[str]:
+def _equilibrium_difference(statement: Statement, request: Request) -> str | None:
+    """Each enclosure holds one equilibrium only, so they must meet in every state."""
     ours, theirs = statement.equilibrium, find_equilibrium(request.system, request.guess)
     centres = dict(zip(statement.system.states, ours.centre, strict=True))
-    slack = max(map(abs, ours.radius)) + max(theirs.radius)
-    pairs = zip(request.system.states, theirs.centre, strict=True)
-    if any(abs(centres[state] - x) > slack for state, x in pairs):
-        point = {state: float(x) for state, x in centres.items()}
-        yield f"it is about the equilibrium at {describe(point)}, and the problem about another"
+    radii = dict(zip(statement.system.states, ours.radius, strict=True))
+    rows = zip(request.system.states, theirs.centre, theirs.radius, strict=True)
+    if all(abs(centres[state] - x) <= radii[state] + r for state, x, r in rows):
+        return None
+    point = {state: float(x) for state, x in centres.items()}
+    return f"it is about the equilibrium at {describe(point)}, and the problem about another"
+
+
+def _level_differences(statement: Statement, request: Request) -> Iterator[str]:
     outer, ball = statement.outer, statement.ball
     levels: dict[str, Fraction | None] = {
         "gamma3": statement.local.region.level,
@@ -86,9 +124,9 @@ def _other_differences(statement: Statement, request: Request) -> Iterator[str]:
     ):
         stated = request.levels.keys() & ({"gamma3"} if name == "V2" else {"gamma1", "gamma2"})
         if stated and choice.expression and region:
-            wanted = request.system.function(choice.expression, name).value
-            function = region.function
-            if not isinstance(function, Formula) or not _same(
-                statement.system.function(function.text, name).value, wanted
-            ):
+            wanted, function = request.system.function(choice.expression, name), region.function
+            held = isinstance(function, Formula) and statement.system.function(function.text, name)
+            if not held or not _same(held.value, wanted.value):
                 yield f"its {name} is another function"
+            elif cause := _guard_difference(held.guards, wanted.guards):
+                yield cause

@@ -12,6 +12,7 @@ from flint import arb
 from sosroa.errors import InputError, plain
 from sosroa.kernel import limits
 from sosroa.kernel.balls import enclose, precision
+from sosroa.kernel.budget import spend
 from sosroa.kernel.graph import ONE, PI, Node, factors_of, terms_of, walk
 from sosroa.kernel.parser import parse
 from sosroa.kernel.system import constants
@@ -72,6 +73,7 @@ def text_of(root: Node, names: Collection[str] = ()) -> str:
         else:
             text = f"{node.kind}({texts[node.parts[0]]})"
         limits.at_most(len(text), limits.PROBLEM_BYTES, "an expression, once written out,")
+        spend(16 * len(text))
         texts[node] = text
     return texts[root]
 
@@ -96,5 +98,7 @@ def _product(node: Node, texts: Mapping[Node, str]) -> str:
 
 def exact(value: Fraction) -> str:
     """A decimal where that is exact and short, and otherwise a quotient."""
+    bits = max(value.numerator.bit_length(), value.denominator.bit_length())
+    limits.at_most(bits, 14_000, "the number of bits in one number")  # Python prints no more
     decimal = Decimal(value.numerator) / value.denominator
     return f"{decimal:f}" if decimal == value and abs(decimal.adjusted()) < 20 else str(value)

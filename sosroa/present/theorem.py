@@ -29,13 +29,12 @@ def theorem(contents: Contents) -> str:
     lines += [f"  where {name} = {whole(text)}" for name, text in named.items()]
     lines += [f"  for {line}" for line in ranges(statement)]
     goal = "that value's own equilibrium, near" if system.uncertain else "the equilibrium"
-    lines += [
-        f"every solution that starts in one of these sets stays in them, and converges to {goal}"
-    ]
+    lines += [f"every solution that starts in one of these sets converges to {goal}"]
     lines += [f"  {equilibrium(statement)}", ""]
     for name, region in zip(names, statement.regions, strict=False):
         lines += [f"  {name} <= {level(region.level)} with {box(statement, region.box)}"]
         lines += [f"    where {name} is {_function(region.function)}"]
+    lines += ["  The sets are printed rounded inwards. Solutions stay in the stored ones."]
     return "\n".join([*lines, "", *levels(contents), "", *_fault(contents)])
 
 
@@ -78,6 +77,7 @@ def levels(contents: Contents) -> Iterator[str]:
         if value is not None:
             provers = ", ".join(sorted(used[name])) or "ball arithmetic"
             yield f"  {name:6} = {level(value):12} {meaning:47} by {provers}"
+    yield "  Each set {V <= level} is taken within its own box."
     axes = zip(s.system.states, s.ball.box, strict=True)
     reach = ", ".join(f"{rounded(r, r, 4, floor)} in {state}" for state, (_, r) in axes)
     yield f"  The ball is the ellipsoid about the equilibrium with half-axes {reach}."
@@ -87,12 +87,12 @@ def levels(contents: Contents) -> Iterator[str]:
 
 
 def equilibrium(statement: Statement) -> str:
-    point, is_exact = [], not any(statement.equilibrium.radius)
-    rows = zip(
-        statement.system.states, statement.equilibrium.centre, statement.ball.box, strict=True
-    )
-    for state, x, (_, reach) in rows:
-        text = rounded(x, reach, 9, round)
+    centre, radius = statement.equilibrium.centre, statement.equilibrium.radius
+    point, is_exact = [], not any(radius)
+    rows = zip(statement.system.states, centre, radius, statement.ball.box, strict=True)
+    for state, x, r, (_, reach) in rows:
+        # Nine digits on the scale of the ball, but none that the enclosure leaves open.
+        text = rounded(x, max(min(reach, max(Fraction(1), abs(x))), 10**11 * r), 9, round)
         is_exact &= Fraction(text) == x
         point.append(f"{state} = {text}")
     return ", ".join(point) + (" (exact)" if is_exact else " (rounded)")
