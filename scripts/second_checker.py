@@ -676,7 +676,8 @@ def show_positive(p: Poly, box: Box, what: str, order: int = 6) -> None:
 
 
 def typed(x: Any, kind: type) -> Any:
-    require(type(x) is kind, f"expected {kind.__name__}, found {x!r:.40}", Malformed)
+    if type(x) is not kind:
+        raise Malformed(f"expected {kind.__name__}, found {x!r:.40}")
     return x
 
 
@@ -686,7 +687,7 @@ def field(holder: Any, key: str, kind: type) -> Any:
 
 
 def sized(x: Any, length: int) -> list[Any]:
-    require(len(typed(x, list)) == length, f"expected {length} items in {x!r:.40}", Malformed)
+    require(len(typed(x, list)) == length, f"expected {length} items, found {len(x)}", Malformed)
     return x
 
 
