@@ -94,6 +94,16 @@ FORGERIES = {
         fault(1, [(1, [piece(0, 1)])], "1e-6 + 2.6e6*x^2", patch=resting_at(0)),
         RADIUS,
     ),
+    # The argument of tanh is 2.5e-51, but one of its factors underflows.
+    "tube: an underflow magnified": (
+        fault(
+            1,
+            [(1, [piece(0, 1)])],
+            "1e60*tanh(1e-200*exp(690 + x)*exp(-346 - x))",
+            patch=resting_at(0),
+        ),
+        "may be undefined",
+    ),
     "tube: through a pole": (
         fault(0.1, [(0.1, [piece(0, 0.1)])], "(x - 0.05)/(x - 0.05)"),
         "may be undefined",

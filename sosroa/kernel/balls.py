@@ -86,21 +86,22 @@ def _value(node: Node, found: Mapping[Node, Number]) -> Number:
     if node.kind in ("number", "sum"):
         result = fmpq(0)
         for part, c in terms_of(node):
-            result = _short(result + (c if part.kind == "number" else c * found[part]))
+            result = shortened(result + (c if part.kind == "number" else c * found[part]))
     elif node.kind == "product":
         result = fmpq(1)
         for part, k in factors_of(node):
             x = found[part]
             x = x if k > 0 else arb("nan") if x == 0 else 1 / x
             for _ in range(abs(k)):  # flint's power of a ball around zero is nan
-                result = _short(result * x)
+                result = shortened(result * x)
     else:
         spend(15_000)
         result = arb.pi() if node.kind == "pi" else apply(node.kind, arb(found[node.parts[0]]))
     return result
 
 
-def _short(value: Number) -> Number:
+def shortened(value: Number) -> Number:
+    """A long rational as a ball, on which arithmetic is cheap."""
     bits = value.height_bits() if isinstance(value, fmpq) else 0
     spend(1000 + arithmetic(bits))
     return arb(value) if bits > _EXACT_BITS else value

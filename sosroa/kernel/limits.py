@@ -12,6 +12,7 @@ NESTING = 50  # brackets, calls and powers in one text; proofs within proofs
 EXPANDED_TERMS = 50_000  # of an expression once it is multiplied out
 DIGITS = 300  # of one number as written, and of its power of ten
 NUMBER_BITS = 2**17  # of one rational in an expression
+RANGE_BITS = 2**12  # of an end of an uncertain range
 ATOMS = 4000  # different calls of sin, exp and the like
 EXPONENT = 100
 DEGREE = 400  # total degree of any polynomial

@@ -12,7 +12,15 @@ from typing import Any
 
 from flint import arb, arb_mat
 
-from sosroa.kernel.balls import Number, apply, enclose, interval, is_positive_definite, rational
+from sosroa.kernel.balls import (
+    Number,
+    apply,
+    enclose,
+    interval,
+    is_positive_definite,
+    rational,
+    shortened,
+)
 from sosroa.kernel.budget import spend
 from sosroa.kernel.chebyshev import Box
 from sosroa.kernel.claims import Claim
@@ -66,7 +74,8 @@ class Lifting:
                 rest = product((part, k) for part, k in factors_of(node) if part.symbols)
                 require(rest is not node, "a nonlinear part is not among the terms before it")
                 parts = [(enclose(node / rest, {}), rest)]
-            self._known[node] = combined((c, self._linear(part)) for c, part in parts)
+            form = combined((shortened(c), self._linear(part)) for c, part in parts)
+            self._known[node] = {place: shortened(c) for place, c in form.items()}
         return self._known[node] if node.symbols else {}
 
 

@@ -85,6 +85,8 @@ class Equations:
         ends = [self.constant(text, f"[uncertain] {name}") for text in self.uncertain[name]]
         if [end.kind for end in ends] != ["number"] * 2 or not ends[0].value < ends[1].value:
             raise InputError(f"[uncertain] {name}: not a range; write [low, high], with low < high")
+        bits = max(end.value.height_bits() for end in ends)
+        limits.at_most(bits, limits.RANGE_BITS, f"[uncertain] {name}: the number of bits in an end")
         low, high = (Fraction(int(end.value.p), int(end.value.q)) for end in ends)
         return low, high
 

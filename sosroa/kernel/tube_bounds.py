@@ -135,6 +135,7 @@ class Bounds:
         varies = norm.of_entries(field, field.slopes.errors(self.ellipses))
         cells, atoms, error = self._grid(varies, goal / 16, [1, 1])
         in_t, in_u = map(interpolation, cells)
+        spend(200 * field.slopes.count * atoms.values.shape[1])  # for the arrays held below
         values = field.slopes.values(atoms.values)
         series = (in_t @ values.reshape(-1, len(in_t), len(in_u)) @ in_u.T).reshape(values.shape)
         rounding = 16 * UNIT * (sum(cells) + 10) * series.shape[1] * np.abs(values).max(1)

@@ -80,7 +80,9 @@ class Forms:
         total = self._zeros(sizes.shape[1])
         for rows, factors, used, _, matrix, roundings in self.terms:
             own = changes[factors] + unit * roundings * sizes[factors]
-            total[rows] += own * (matrix @ sizes[used]) + sizes[factors] * (matrix @ changes[used])
+            # Each sum is rounded up before its factor, which could magnify an underflow, meets it.
+            size, change = (upward(matrix @ bound[used]) for bound in (sizes, changes))
+            total[rows] += own * size + sizes[factors] * change
         return upward(total)
 
     def errors(self, atoms: Atoms) -> Array:
