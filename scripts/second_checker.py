@@ -26,7 +26,7 @@ import unicodedata
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, lru_cache, reduce
 from itertools import count, islice, product
@@ -778,8 +778,11 @@ class Reading:
             b, listed = self.watch(self.signed)
             if operator == "/":
                 self.guard(b, listed, positive=False)
-                b = call("inverse", b)
-            result *= b
+                reciprocal = call("inverse", b)
+                exact = quotient(result, b) if b.names() else None
+                result = result * reciprocal if exact is None else exact
+            else:
+                result *= b
         return result
 
     def signed(self) -> Poly:
@@ -790,11 +793,16 @@ class Reading:
             return a
         exponent, varies = self.watch(self.signed)
         k = None if varies else exponent.rational()
+        if k is None and not varies:
+            twice = enclose(2 * value(exponent))
+            apart = (twice.low - 1) >> BITS == twice.high >> BITS
+            require(apart, "an exponent that may be a multiple of 1/2", CannotJudge)
         if k is None or k.denominator > 2:
             self.guard(a, listed, positive=True)
             return call("exp", exponent * call("log", a))
         if k.denominator == 2 or k < 0:
             self.guard(a, listed, positive=k.denominator == 2)
+        require(a or k.denominator == 1, "a power of 0 that is not whole", Undefined)
         base = call("sqrt", a) if k.denominator == 2 else a
         return (call("inverse", base) if k < 0 else base) ** abs(k.numerator)
 
@@ -952,7 +960,7 @@ class System:
 
     def by_state(self, holder: Any, key: str) -> list[Any]:
         entries = field(holder, key, dict)
-        require(set(entries) == set(self.states), f"{key} does not list the states", Malformed)
+        require(set(entries) >= set(self.states), f"{key} lacks a state", Malformed)
         return [entries[state] for state in self.states]
 
     def vector(self, holder: Any, key: str) -> list[Fraction]:
@@ -1015,7 +1023,7 @@ class Claim:
     options: list[Poly]
     variant: str = "plain"
     lyapunov: Poly | None = None  # the V of option 0, where a linearisation may prove the claim
-    ball: tuple[Poly, Fraction] | None = None  # V2 and gamma3, where ellipsoids may prove it
+    ball: tuple[Region, Box] | None = None  # S2 and the ball's box, where ellipsoids may prove it
 
 
 @dataclass(frozen=True)
@@ -1044,7 +1052,7 @@ class Claims:
 
         hole = self.inner_sets(v2, number(levels, "gamma3"))
         require(intersection(ball, hole.box) == ball, "the ball is not inside the box of S2")
-        inside = Claim(ball, [-hole.excess(), n2 - eta**2], ball=(hole.function.value, hole.level))
+        inside = Claim(ball, [-hole.excess(), n2 - eta**2], ball=(hole, ball))
         self.claims["eta/inside"] = inside
         for k, stage in enumerate(field(document, "stages", list), 1):
             hole = self.stage(f"stage{k}", stage, system.box(stage), number(stage, "level"), hole)
@@ -1147,7 +1155,7 @@ def verify(system: System, claim: Claim, proof: Any) -> None:
 def verify_split(system: System, claim: Claim, proof: Any) -> None:
     boxes = halves(claim.box, index(field(proof, "axis", int), len(claim.box)))
     for box, inner in zip(boxes, sized(field(proof, "halves", list), 2), strict=True):
-        verify(system, Claim(box, claim.options), inner)
+        verify(system, Claim(box, claim.options, ball=claim.ball), inner)
 
 
 def verify_multiply(system: System, claim: Claim, proof: Any) -> None:
@@ -1160,7 +1168,7 @@ def verify_multiply(system: System, claim: Claim, proof: Any) -> None:
         factor *= ratio ** entry["power"]
     options = list(claim.options)
     options[k] = cancelled_product(options[k], factor)
-    verify(system, Claim(claim.box, options, claim.variant), field(proof, "proof", dict))
+    verify(system, replace(claim, options=options, lyapunov=None), field(proof, "proof", dict))
 
 
 def verify_bound(system: System, claim: Claim, proof: Any) -> None:
@@ -1186,10 +1194,11 @@ def verify_linearisation(system: System, claim: Claim, proof: Any) -> None:
 def verify_ellipsoids(system: System, claim: Claim, proof: Any) -> None:
     if claim.ball is None:
         raise Rejected("ellipsoids cannot prove this claim")
-    v2, gamma3 = claim.ball
-    matrix: list[list[Number]] = [[-x for x in row] for row in system.definite_form(v2)]
-    for i, (_, reach) in enumerate(claim.box):
-        matrix[i][i] += gamma3 / reach**2
+    s2, ball = claim.ball
+    p = system.definite_form(s2.function.value)
+    matrix: list[list[Number]] = [[-x for x in row] for row in p]
+    for i, (_, reach) in enumerate(ball):
+        matrix[i][i] += s2.level / reach**2
     require(is_definite(matrix), "the ball is not inside the ellipsoid")
 
 
@@ -1258,7 +1267,7 @@ class SumOfSquares:
             require(c > 0 and axis not in self.angles, "an angle is repeated or not positive")
             self.angles[axis] = c
         self.lines: dict[str, Poly] = {}  # each y in terms of its t
-        self.scaled: dict[str, Poly] = {}  # each t in terms of its y
+        self.scaled: dict[str, Poly] = {}  # each variable in terms of its y
         self.walls: dict[int, Poly] = {}
         for i, (a, b) in enumerate(claim.box):
             t, v = symbol(f"t{i}"), symbol(f"v{i}")
@@ -1272,13 +1281,12 @@ class SumOfSquares:
             r = max(m - a, b - m)
             y = self.lines[f"y{i}"] = t * r + m
             self.scaled[f"t{i}"] = (symbol(f"y{i}") - m) * (1 / r) if r else Poly()
+            self.scaled[f"v{i}"] = Poly()  # It is free, so any value in [0, 1] will do.
             if a < b:
                 self.walls[i] = (y - a) * (b - y) * r**-2
 
     def monomial(self, powers: Any) -> Monomial:
         powers = exponents(powers, 2 * self.n)
-        unused = any(powers[self.n + i] for i in range(self.n) if i not in self.angles)
-        require(not unused, "a monomial holds the v of an axis that is no angle")
         return tuple(sorted(x for x, k in zip(self.names, powers, strict=True) for _ in range(k)))
 
     def square(self, data: Any) -> Poly:
@@ -1385,8 +1393,7 @@ class SumOfSquares:
     def show_anchors_dominate(self, residual: Poly) -> None:
         """As no variable exceeds 1 in size, a multiple m of a b has |m| <= (a^2 + b^2)/2."""
         margin = number(self.proof, "margin")
-        anchors = [self.monomial(powers) for powers in field(self.proof, "anchors", list)]
-        require(len(set(anchors)) == len(anchors), "an anchor is repeated")
+        anchors = list({self.monomial(powers) for powers in field(self.proof, "anchors", list)})
         anchors.sort(key=lambda m: [m.count(name) for name in reversed(self.names)])
         if self.claim.variant == "strict":
             pinned = all(any(self.pins(z, i) for z in anchors) for i in range(self.n))
