@@ -285,6 +285,7 @@ def test_both_cut_a_stage_into_the_same_slabs(end, expected, verdicts):
         ("-x + -x^2*-x + 2^3^0*x - 2*x", 0),
         ("-x + x^3*max(1, 0.5, -abs(-3))*sat(7, .5, 1.)*sqrt(4)*cos(pi/3)", 0),
         ("-x + (sin(asin(0.3)) - 0.3) + (cos(acos(0.3)) - 0.3) + (acos(-1) - π)", 0),
+        ("-x + x^(3*pi/pi)", 0),
         ("-tan(x)", 1),
         ("-asin(x/2)", 1),
         ("-sinh(x) + (cosh(x) - 1)/10", 0),
@@ -309,14 +310,26 @@ def test_both_read_an_expression_and_count_its_guards_alike(rate, guards, verdic
     assert verdicts(document) == ACCEPTED
 
 
-def test_an_optional_key_may_be_null():
+def test_an_optional_key_may_be_null(verdicts):
     document = stored("cubic")
     for key in ("uncertain", "definition", "algebraic"):
         document["system"][f"{key}_order"] = None
     document["system"] |= {"uncertain": None, "definitions": None, "algebraic": None}
     document["v2"] |= {"core": None, "lasalle": None}
     document["fault"] = None
-    assert second.judge(document)[0] == "accepted"
+    assert verdicts(document) == ACCEPTED
+
+
+def test_both_take_the_upper_half_of_a_divided_batch_first(verdicts):
+    # Of the four quarters of the ball's box, the weights `outer` close only the outer two.
+    inner, outer, still_open = [1, 0], [1, 0.8], [0, 0] * 3
+    document = small_cubic()
+    proof = proof_of(document, "eta/inside")
+    proof.update(kind="subdivision", order=4, steps=pack("H", [0, 0, 3, 3, 0, 1, 3, 3]))
+    proof["weights"] = pack("f", still_open + inner + outer + outer + inner)
+    assert verdicts(document) == ACCEPTED
+    proof["weights"] = pack("f", still_open + outer + inner + inner + outer)
+    assert verdicts(document) == REJECTED
 
 
 def test_the_hint_of_degrees_is_ignored():
@@ -325,13 +338,13 @@ def test_the_hint_of_degrees_is_ignored():
     assert second.judge(document)[0] == "accepted"
 
 
-@pytest.mark.parametrize(("digits", "expected"), [(15, "accepted"), (14, "rejected")])
-def test_the_radius_is_small_however_wide_the_boxes_are(digits, expected):
+@pytest.mark.parametrize(("digits", "expected"), [(15, ACCEPTED), (14, REJECTED)])
+def test_the_radius_is_small_however_wide_the_boxes_are(digits, expected, verdicts):
     document = small_cubic()
     document["system"]["dynamics"]["x"] = "-x"
     document["v2"]["box"] = {"offsets": {"x": ["-1000", "1000"]}}
     document["equilibrium"]["radius"]["x"] = f"1/{10**digits}"
-    assert second.judge(document)[0] == expected
+    assert verdicts(document) == expected
 
 
 # The script itself.
