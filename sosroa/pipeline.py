@@ -15,6 +15,7 @@ from sosroa.files import FilePath
 from sosroa.kernel.balls import precision
 from sosroa.local.gamma3 import Draft
 from sosroa.local.v2 import drafts_with_v2
+from sosroa.model.box import volume_of
 from sosroa.model.numeric import Array
 from sosroa.model.problem import Problem, Request, request_of
 from sosroa.model.system import System
@@ -91,7 +92,7 @@ def run(
         try:
             if stopped is not None:
                 raise stopped
-            wanted = records or _wants_v1(setup, notes)
+            wanted = records or _wants_v1(setup, alone, notes)
             drafts = drafts_with_v1(setup, base, evidence, aim.favoured(setup)) if wanted else ()
             for candidate in drafts:
                 certificate = checked(candidate, clock, memory)
@@ -140,15 +141,19 @@ def _with_v2(
     return *found, None
 
 
-def _wants_v1(setup: Setup, notes: list[str]) -> bool:
-    """A V1 is fitted only where samples can guide it, unless the problem asks for one."""
-    request = setup.request
+def _wants_v1(setup: Setup, alone: Certificate, notes: list[str]) -> bool:
+    """Unless one is asked for, a V1 is fitted only if samples can guide it and room is left."""
+    request, box = setup.request, setup.domain
     is_asked = request.v1.method != "optimized" or request.v1.degree
     if is_asked or request.levels.keys() & {"gamma1", "gamma2"}:
         return True
     if setup.flow.n > tuning.SAMPLED_STATES:
         notes.append(f"No V1 is fitted in more than {tuning.SAMPLED_STATES} states.")
-    return setup.flow.n <= tuning.SAMPLED_STATES
+    elif setup.local_box == box and alone.volume() > tuning.FULL_BOX * volume_of(box):
+        notes.append("No V1 is fitted, as S2 fills the box.")
+    else:
+        return True
+    return False
 
 
 def checked(draft: Draft, clock: Clock, memory: Memory | None = None) -> Certificate:

@@ -16,7 +16,12 @@ KERNEL_CHUNK = 4096  # points per call of a compiled kernel: long enough to be w
 
 # The falsifier and the provers
 
-
+# What a cell's model may drop, as a share of its option's usual size. Each is tried in turn; in
+# more than two states every term is dear, and margins are wider.
+CELL_TOLERANCES = 1e-3, 1e-4, 1e-5, 1e-7, 0
+# How much a term spoils a cell's bound, for choosing the axis to halve: one of degree 1 in every
+# axis hardly at all, one of degree 2 a little, and any other by its whole size.
+TERM_LOSSES = 0.001, 0.001, 0.15, 1
 WORK_MARGIN = 2  # a certificate's length must allow this many times the work of checking it
 # The last guard simulates the outermost certified points in so many directions, and as many others.
 GUARD_POINTS = 24
@@ -33,6 +38,7 @@ MOST_PIECES = 2000  # of the ranges, for the core's contraction; each takes abou
 # nearly zero along whole rays, which no proof could afford.
 SHAPE_MARGIN = 0.05
 SHAPE_ROUNDS = 15, 50, 150  # by effort; only a system with modes far apart uses them all
+STIFF = 1000  # modes this far apart need sector conditions, in however few states
 SHAPED_STATES = 4  # from here on; in fewer, V1 takes over at little cost whatever S2 is
 SAMPLED_STATES = 12  # beyond this, samples say little about where V' is highest, or about V1
 DESIGN_UNKNOWNS = 400, 1300, 3000  # by effort; with 1,300 a design takes a few minutes
@@ -48,9 +54,45 @@ DOMAIN_TIME = 0.3  # the share of a time limit that choosing the box may take
 
 # V1
 
+SAMPLES_PER_TERM = 6  # and per state, up to four; the search for violations fills the gaps
+# Rounds of fitting and searching, in up to two, up to four, and more states. The more states, the
+# more gently the penalty must stiffen, or the set is peeled away before it has found its shape.
+FIT_ROUNDS = 8, 12, 24
+FIT_STEPS = 9  # per round; with five the fit lags behind its penalty, and loses some 2%
+FIT_GAIN = 2e-4  # of the volume; a whole step that gains less ends the round
+# The share of the volume that a breach of 1, at one sample per coefficient, costs: in the first
+# round of the first degree, in that of a later one, and in the last round.
+STIFFNESS = 0.01, 0.03, 5
+BLUR = 1, 0.05  # of a sample's margin, over which its penalty sets in: first and last
+FIRST_WIDTH = 0.15  # of the step that counts the points; wide, so that far points pull too
+URGE = 0.05  # the weight on a descent ten times steeper than is needed, well inside the set
+LIFT = 0.01  # and on V reaching 2 at points that diverge
+RIDGE = 1e-6  # keeps V from growing huge where nothing asks it to
+# Last, cautious steps mend what is left. They hold still the samples within a few margins of a
+# breach, since moving those is what makes new violations.
+INERTIA = 3
+INERTIA_REACH = 3
+PATIENCE = 16  # such steps, after which ever dearer violations are let be
+NEGLIGIBLE = 0.05  # of the volume still missing: a violation that costs less is not mended
+STUBBORN = 2  # margins; a sample in breach by more than this is made dearer
+REPAIRS = 8  # counterexamples that go back to the fit, before the level is lowered instead
+KEPT_VIOLATIONS = 20  # searches' worth; if they are forgotten sooner, the fit goes round in circles
+# Random climbs leave a cloud of samples about each ridge, which is what holds the fit. One in so
+# many goes on by gradient steps, to find the ridge's very top.
+ASCENDING = 4
+ASCENT_STEPS = 16
+
+# Fast modes
+MODE_GAP = 8  # modes are fast if they decay this many times faster than the next slower one
+FAST_DEMAND = 0.3  # of their decay, asked of V as the margin eps is asked of the slowest
+FASTEST = 30  # times the slowest frequency; asking for more decrease would make V' itself stiff
+FAST_STATE = 3  # times the median state's speed; a faster state counts as no faster than this
+AGITATED = 2  # samples' speeds are near 1/8, on the fit's scale, unless a state is fast
+CALM = 1e-3  # the price of V' squared on that scale: nothing, until V' is in the tens
+
 # A Gauss-Newton matrix is summed over this many samples per coefficient; the step is then nearly as
 # good as with all of them.
-HESSIAN_ROWS = 6
+HESSIAN_ROWS = 3
 HESSIAN_CHUNK = 1008  # samples per product; not a power of two, whose rows would evict each other
 SOFT_STEPS = 5  # the count's part of the matrix changes slowly, and is kept for so many steps
 SINGLE_FROM = 150  # coefficients; from here on single precision saves more than it costs to compile

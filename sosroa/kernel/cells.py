@@ -14,62 +14,104 @@ from sosroa.kernel.chebyshev import EPSILON, Array, Model, along, upward
 from sosroa.kernel.polynomial import from_bernstein, from_chebyshev
 
 
+class Terms:
+    """The indices k with each k_i < shape_i and their sum <= degree, in lexicographic order.
+
+    Lowering an index stays within the set, so halving a cell makes no new term.
+    """
+
+    def __init__(self, shape: tuple[int, ...], degree: int) -> None:
+        self.shape, self.degree = shape, degree
+        self.indices, self.degrees = np.zeros((0, 1), np.int16), np.zeros(1, np.int16)
+        for size in shape:
+            kept, added = np.nonzero(self.degrees[:, None] + np.arange(size) <= degree)
+            self.indices = np.vstack([self.indices[:, kept], added.astype(np.int16)])
+            self.degrees = self.degrees[kept] + self.indices[-1]
+        self._lines: dict[int, list[Array]] = {}
+
+    def within(self, shape: Sequence[int], degree: float = math.inf) -> Array:
+        spend(10_000 + 2 * self.indices.size)
+        return (self.indices < np.array(shape)[:, None]).all(axis=0) & (self.degrees <= degree)
+
+    def lines(self, axis: int) -> list[Array]:
+        """The terms by lines along the axis: per length, a matrix with a line in each column."""
+        if axis not in self._lines:
+            k = self.indices[axis]
+            lengths = np.minimum(self.degree - self.degrees + k + 1, self.shape[axis])
+            order = np.lexsort((k, lengths))  # stable, so each row lists the lines in one order
+            groups = np.split(order, np.flatnonzero(np.diff(lengths[order])) + 1)
+            self._lines[axis] = [group.reshape(lengths[group[0]], -1) for group in groups]
+        return self._lines[axis]
+
+
+_small_terms = lru_cache(maxsize=512)(Terms)
+
+
+def terms_of(shape: Sequence[int], degree: float) -> Terms:
+    degree = int(min(degree, sum(shape) - len(shape)))
+    shape = tuple(min(size, degree + 1) for size in shape)
+    most = min(math.prod(shape), math.comb(degree + len(shape), degree))
+    spend((20_000 + most * (len(shape) + max(shape))) * len(shape))
+    return (_small_terms if most <= 4096 else Terms)(shape, degree)
+
+
 @dataclass(frozen=True)
 class Cells:
-    """One option's Chebyshev model on each cell of a batch. The last axis counts the cells."""
+    """One option's Chebyshev model on each cell of a batch: a row per term, a column per cell."""
 
+    terms: Terms
     coefficients: Array
     errors: Array
 
     @staticmethod
     def whole(model: Model) -> "Cells":
-        return Cells(model.coefficients[..., None], np.array([model.error]))
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.coefficients.shape[:-1]
+        dense = model.coefficients
+        terms = terms_of(dense.shape, np.sum(np.nonzero(dense), axis=0).max(initial=0))
+        return Cells(terms, dense[tuple(terms.indices)][:, None], np.array([model.error]))
 
     @cached_property
     def sizes(self) -> Array:
-        return np.abs(self.coefficients).reshape(-1, len(self.errors))
+        return np.abs(self.coefficients)
 
     @cached_property
     def norms(self) -> Array:
         return upward(np.ones(len(self.sizes)) @ self.sizes)
 
     def take(self, chosen: Array) -> "Cells":
-        return Cells(np.take(self.coefficients, chosen, axis=-1), self.errors[chosen])
+        return Cells(self.terms, np.take(self.coefficients, chosen, axis=1), self.errors[chosen])
 
     def halved(self, axis: int) -> "Cells":
         """The lower and upper half of each cell, side by side."""
-        size = self.shape[axis]
-        spend(50_000 + 10 * self.coefficients.size + 20 * size**2)
+        size, count = self.terms.shape[axis], len(self.errors)
+        spend(50_000 + len(self.coefficients) * (150 + 20 * count) + 20 * size**2)
         matrices, growth = _halving(size)
-        halves = np.stack([along(matrix, self.coefficients, axis) for matrix in matrices], axis=-1)
+        halves = np.empty((len(self.coefficients), count, 2))
+        for lines in self.terms.lines(axis):
+            length, block = len(lines), self.coefficients[lines]
+            parts = [along(matrix[:length, :length], block, 0) for matrix in matrices]
+            halves[lines] = np.stack(parts, axis=-1)
         errors = upward(self.errors + (size + 2) * EPSILON * growth * self.norms)
-        return Cells(halves.reshape(*self.shape, -1), np.repeat(errors, 2))
+        return Cells(self.terms, halves.reshape(-1, 2 * count), np.repeat(errors, 2))
 
-    def truncated(self, shape: Sequence[int]) -> "Cells":
-        """Move the coefficients outside `shape` into the error."""
-        if tuple(shape) == self.shape:
+    def truncated(self, shape: Sequence[int], degree: float = math.inf) -> "Cells":
+        """Move the coefficients outside `shape`, or above the total `degree`, into the error."""
+        kept = self.terms.within(shape, degree)
+        if kept.all():
             return self
-        kept = np.ascontiguousarray(self.coefficients[tuple(map(slice, shape))])
-        return Cells(kept, upward(self.errors + self.beyond(shape)))
+        terms = terms_of(list(map(min, shape, self.terms.shape)), min(degree, self.terms.degree))
+        errors = upward(self.errors + np.abs(self.coefficients[~kept]).sum(axis=0))
+        return Cells(terms, self.coefficients[kept], errors)
 
-    def beyond(self, shape: Sequence[int]) -> Array:
-        """The sum of the sizes of the coefficients outside `shape`."""
-        outside = np.ones(self.shape)
-        outside[tuple(map(slice, shape))] = 0
-        return outside.ravel() @ self.sizes
-
-    def control(self, shape: Sequence[int]) -> tuple[Array, Array]:
-        """Numbers b_j per cell, and a slack, with option >= sum of (b_j - slack) B_j(t).
+    def control(self, shape: Sequence[int], chosen: Array) -> tuple[Array, Array]:
+        """Numbers b_j per chosen cell, and a slack, with option >= sum of (b_j - slack) B_j(t).
 
         The B_j are the Bernstein polynomials of `shape`, which are non-negative and sum to 1. The
         slack also covers the rounding in a weighted sum of up to eight options' b_j - slack.
         """
-        values = self.coefficients[tuple(map(slice, shape))]
-        spend(50_000 + 4 * self.coefficients.size + 4 * len(self.errors) * math.prod(shape))
+        spend(50_000 + 4 * self.coefficients.size + 4 * len(chosen) * math.prod(shape))
+        kept = self.terms.within(shape)
+        values = np.zeros((*map(min, shape, self.terms.shape), len(chosen)))
+        values[tuple(self.terms.indices[:, kept])] = np.take(self.coefficients[kept], chosen, 1)
         growth = 1.0
         for axis, size in enumerate(shape):
             if size > 1:
@@ -77,8 +119,8 @@ class Cells:
                 values = along(matrix, values, axis)
                 growth *= np.abs(matrix).max()
         rounding = (sum(shape) + 2 * len(shape) + 12) * EPSILON * growth * self.norms
-        slack = upward(self.errors + self.beyond(shape) + rounding)
-        return values.reshape(-1, len(slack)), slack
+        slack = upward(self.errors + (~kept).astype(float) @ self.sizes + rounding)
+        return values.reshape(-1, len(chosen)), slack[chosen]
 
 
 def control_shape(models: Sequence[Model], order: int) -> tuple[int, ...]:

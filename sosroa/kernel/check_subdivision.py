@@ -50,6 +50,7 @@ def check_subdivision(recast: Recast, claim: Claim, proof: Subdivision) -> None:
         "a multiplier is negative or not finite",
     )
     weights, steps = _Stream(proof.weights), _Stream(proof.steps)
+    degrees = None if proof.degrees is None else _Stream(proof.degrees)
 
     pending = [([Cells.whole(model) for model in models], 0)]
     while pending:
@@ -67,7 +68,7 @@ def check_subdivision(recast: Recast, claim: Claim, proof: Subdivision) -> None:
             total = np.zeros((1, closed.size))
             for cells, w in zip(batch, multipliers[closed].T, strict=True):
                 if w.any():
-                    values, slack = cells.take(closed).control(shape)
+                    values, slack = cells.control(shape, closed)
                     total = total + w * (values - slack)
             require((total > 0).all(), "a cell's lower bound is not positive")
 
@@ -78,8 +79,9 @@ def check_subdivision(recast: Recast, claim: Claim, proof: Subdivision) -> None:
             held = sum(cells.coefficients.size for waiting, _ in pending for cells in waiting)
             held += sum(cells.coefficients.size // count * 2 * remaining.size for cells in batch)
             limits.at_most(held, 4 * limits.TENSOR, "the number of coefficients held at once")
+            tops = degrees.read(k).tolist() if degrees else [math.inf] * k
             halves = [
-                cells.take(remaining).halved(axis).truncated(sizes[j * n : (j + 1) * n])
+                cells.take(remaining).halved(axis).truncated(sizes[j * n : (j + 1) * n], tops[j])
                 for j, cells in enumerate(batch)
             ]
             if apart:

@@ -155,7 +155,10 @@ class Theory:
         # Boxes are reported about the enclosure's centre, which must be as good as x* itself.
         axes = zip(self._equilibrium.centre, self._equilibrium.radius, box, strict=True)
         require(
-            all(10**15 * r <= min(-low, high, max(1, abs(x))) for x, r, (low, high) in axes),
+            all(
+                10**15 * r <= min(-low, high, max(Fraction(1), abs(x)))
+                for x, r, (low, high) in axes
+            ),
             "the equilibrium's enclosure is too wide",
         )
         guards = self._guards + [guard for f in functions for guard in self.of(f).guards]

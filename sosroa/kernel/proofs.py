@@ -41,6 +41,7 @@ class Subdivision:
     steps: Array  # uint16; per halving: the axis, whether to part the batch, each option's shape
     weights: Array  # float32; per cell, one multiplier per option, all zero if it is halved
     without: tuple[int, ...] = ()  # options left out, whose models would be dear
+    degrees: Array | None = None  # uint16; per halving, each option's total degree
 
 
 @dataclass(frozen=True)

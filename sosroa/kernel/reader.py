@@ -271,6 +271,7 @@ class Reader:
                 node["steps"].packed("<u2"),
                 node["weights"].packed("<f4"),
                 node.optional("without", lambda part: part.integers(200, 0, 0, _INDEX)) or (),
+                node.optional("degrees", lambda part: part.packed("<u2")),
             )
         return SumOfSquares(
             node["options"].integers(200, 0, 1, _INDEX),
@@ -299,8 +300,9 @@ class Reader:
         return Sector(quantities, tuple(terms), node["ceiling"].rational(), tuple(map(cell, cells)))
 
     def angles(self, node: Entry) -> dict[int, Fraction]:
-        pairs = (pair.items(2, 2) for pair in node.items(self.n))
-        return {axis.integer(0, self.n - 1): base.rational() for axis, base in pairs}
+        pairs = [pair.items(2, 2) for pair in node.items(self.n)]
+        found = {axis.integer(0, self.n - 1): base.rational() for axis, base in pairs}
+        return found if len(found) == len(pairs) else node.fail("an axis is repeated")
 
     def square(self, node: Entry) -> Square:
         monomials = self.monomials(node["monomials"], 1)

@@ -100,7 +100,7 @@ class EllipsoidSearch:
         if self._touches(form):
             note = "gamma3 is limited by the box: its set nearly meets a face."
         # Cells are many when the terms are, and the other provers may then be the quicker.
-        has_others = not setup.prover.prefers_sos or self._is_polynomial
+        has_others = (not setup.prover.prefers_sos or self._is_polynomial) and not flow.is_stiff
         if len(self.terms) <= tuning.FEW_TERMS or not has_others:
             tree = self._grown(form, self._box_of(form))
             if tree.level > 0 and self._gains(form / tree.level):

@@ -57,7 +57,7 @@ def drafts_with_v2(setup: Setup) -> Iterator[Draft]:
         yield draft
         return
     is_ours = request.v2.method == "quadratic" and setup.settings.prover == "auto"
-    if is_ours and flow.n >= tuning.SHAPED_STATES:
+    if is_ours and (flow.n >= tuning.SHAPED_STATES or flow.is_stiff):
         try:
             with clock.unlimited():
                 search = EllipsoidSearch(setup)

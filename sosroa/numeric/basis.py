@@ -177,8 +177,14 @@ class Basis:
     def function(self, coefficients: Array) -> Pointwise:
         return lambda offsets: self.along(coefficients, offsets, offsets)[0]
 
-    def evaluator(self, coefficients: Array, field: Pointwise) -> Evaluator:
-        return lambda offsets: self.along(coefficients, offsets, field(offsets))
+    def evaluator(self, coefficients: Array, flow: Flow) -> Evaluator:
+        """V, and the highest V' over the flow's variants."""
+
+        def evaluate(offsets: Array) -> tuple[Array, Array]:
+            each = [self.along(coefficients, offsets, f(offsets)) for f in flow.variants]
+            return each[0][0], np.max([rate for _, rate in each], axis=0)
+
+        return evaluate
 
     def carried_over(self, smaller: "Basis", coefficients: Array) -> Array:
         """The coefficients here of a function in a basis of lower degree."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sosroa import cores
+from sosroa import cores, tuning
 from sosroa.errors import NotProved
 from sosroa.local.gamma3 import Draft
 from sosroa.model.box import ends_of
@@ -62,7 +62,7 @@ def gaps_for(setup: Setup) -> tuple[float, ...]:
     if setup.prover.prefers_sos:
         gaps = (0.002, 0.01, 0.03, 0.1, 0.3, 0.6)[setup.flow.n > 2 :]
         return tuple(gap for gap in gaps if gap >= traits_of(setup.settings.solver).least_gap)
-    return (0.001, 0.004, 0.015, 0.04, 0.1, 0.3)[min(max(setup.flow.n - 2, 0), 3) :]
+    return (0.001, 0.004, 0.015, 0.04, 0.1, 0.3)[min((setup.flow.n - 1) // 2, 2) :]
 
 
 def margins_for(setup: Setup) -> Margins:
@@ -74,7 +74,7 @@ def margins_for(setup: Setup) -> Margins:
             if setup.settings.effort == "high"
             else Margins(0.03, 0.006, 0.03)
         )
-    return Margins(0.08, 0.03, 0.04) if n <= 4 else Margins(0.2, 0.06, 0.06)
+    return Margins(0.04, 0.01, 0.03) if n <= 4 else Margins(0.1, 0.03, 0.05)
 
 
 def train(setup: Setup, optimizer: Optimizer, basis: Basis) -> None:
@@ -82,8 +82,10 @@ def train(setup: Setup, optimizer: Optimizer, basis: Basis) -> None:
     if len(basis) > 5000:
         raise TooLarge(f"V1 of degree {basis.degree} would have {len(basis):,} terms")
     setup.clock.say(f"fitting V1 of degree {basis.degree} ({len(basis)} terms)")
-    count = settings.by_effort(0.6, 1, 1.5) * (1500 * min(n, 4) + 10 * min(n, 6) * len(basis))
-    rounds = settings.by_effort(0.7, 1, 1.6) * (6 if n <= 2 else 10 if n <= 4 else 16)
+    count = settings.by_effort(0.6, 1, 1.5) * (
+        1500 * min(n, 4) + tuning.SAMPLES_PER_TERM * min(n, 4) * len(basis)
+    )
+    rounds = settings.by_effort(0.7, 1, 1.6) * tuning.FIT_ROUNDS[(n > 2) + (n > 4)]
     with cores.shared():
         optimizer.train(basis, int(count), int(rounds))
 
@@ -136,22 +138,21 @@ def raise_degree(setup: Setup, base: Draft, sampler: Sampler) -> Generator[Draft
 
 
 def _prove(setup: Setup, base: Draft, optimizer: Optimizer, to_beat: float) -> Draft:
-    """Counterexamples well below the level go back to the fit a few times; then it is lowered."""
+    """Each counterexample, the falsifier's or the prover's, goes back to the fit to be mended.
+
+    Only when the mending does not end is the level lowered as far as it takes.
+    """
     optimizer.sampler = replace(optimizer.sampler, hole=hole_of(setup, base))
     gaps = gaps_for(setup)
     # A fit to measured data alone must learn nothing from the model's counterexamples.
-    repairs = 3 if optimizer.sampler.flow is setup.flow else 0
+    repairs = tuning.REPAIRS if optimizer.sampler.flow is setup.flow else 0
     while True:
-        basis, coefficients = optimizer.fit.basis, optimizer.fit.coefficients
-        evaluate = basis.evaluator(coefficients, setup.flow)
-        obstacle = obstacle_of(setup, base, evaluate)
+        fit = optimizer.fit
+        evaluate = fit.basis.evaluator(fit.coefficients, setup.flow)
+        obstacle = obstacle_of(setup, base, evaluate, optimizer.suspects)
         point = obstacle.point
-        if (
-            point is None
-            or optimizer.share(obstacle.level) > 0.85 * optimizer.share()
-            or not repairs
-        ):
-            function = basis.polynomial(coefficients, setup.flow.system.states)
+        if point is None or repairs <= 0 or optimizer.is_content_with(obstacle.level):
+            function = fit.basis.polynomial(fit.coefficients, setup.flow.system.states)
             obstacle = replace(obstacle, floor=obstacle.floor if obstacle.level < 0.1 else 0)
             useful = tuple(
                 gap for gap in gaps if optimizer.share(obstacle.level * (1 - gap)) >= to_beat
@@ -159,17 +160,18 @@ def _prove(setup: Setup, base: Draft, optimizer: Optimizer, to_beat: float) -> D
             if not useful:
                 raise _NoGain
             try:
-                slide = 0.02 + 5 * gaps[0] if repairs else 0.9
+                slide = 0.02 + 5 * gaps[0] if repairs > 0 else 0.9
                 return prove_outer(setup, base, function, evaluate, obstacle, useful, slide)
             except Broken as error:
-                if not repairs:
+                if repairs <= 0:
                     raise
-                point = error.point
+                point, repairs = error.point, repairs - 2
         repairs -= 1
         setup.clock.say(
             f"  a counterexample at V1 = {evaluate(point[:, None])[0][0]:.3g} goes back to the fit"
         )
-        optimizer.repair(point)
+        with cores.shared():
+            optimizer.repair(point)
 
 
 def _limits(setup: Setup, optimizer: Optimizer, draft: Draft) -> Iterator[str]:

@@ -1,15 +1,16 @@
 """The penalty fit of V1, at level 1, on a set of samples. Over the coefficients it minimises
 
-    sum of gain_i step((V_i - 1) / width)  +  weight * sum of breach_i^2,
+    sum of gain_i step((V_i - 1) / width)  +  sum of weight_i max(breach_i, 0),
 
 a smooth count of the converging points left outside, plus a penalty on every point that breaks
-"V' <= -eps, or V >= 1 + delta". The steps are damped Gauss-Newton steps: V' is small beside V in
+"V' <= -eps, or V >= 1 + delta". That penalty, with its corner rounded, leaves no breach once it is
+dear enough. The steps are damped Gauss-Newton steps: V' is small beside V in
 a weakly damped system, and first-order methods crawl there.
 """
 
 import contextlib
-from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -31,6 +32,7 @@ class Samples:
     gain: Array  # the share of the converging volume that each point stands for
     lean: Array  # see `Fit.breaches`
     exempt: Array  # in the hole, where V need not decrease
+    weight: Array  # of a breach
 
     def __len__(self) -> int:
         return len(self.gain)
@@ -43,9 +45,14 @@ class Samples:
         return Samples(*[getattr(self, field.name)[..., chosen] for field in fields(self)])
 
 
-# Given V and V' at the samples: the loss, its slopes in V and in V', and its curvatures, each with
-# the lean of the direction in which it acts. The first curvature is the one that changes quickly.
-_Terms = tuple[float, Array, Array, list[tuple[Array, Array]]]
+@dataclass(frozen=True)
+class Penalty:
+    """The weights and widths in the loss, which a search tightens round by round."""
+
+    width: float  # of the step that counts the points, in V
+    stiffness: float  # the price of a breach
+    blur: float  # over how much of a sample's margin its penalty sets in
+    inertia: float = 0  # how dear it is to move the samples that are nearly in breach
 
 
 class Fit:
@@ -70,8 +77,21 @@ class Fit:
         self._inputs = np.array(self.basis.inputs(samples.points, samples.velocities))
         self._is_free = np.isnan(samples.lean)
         # Near the equilibrium V' is a small difference of large terms, and needs all the digits.
-        self._is_rough = np.abs(samples.velocities / self._widths).max(axis=0) < 4
+        self._speeds = np.abs(samples.velocities / self._widths).max(axis=0)
+        self._is_rough = self._speeds < 4
         self._is_rough &= len(self.basis) >= tuning.SINGLE_FROM
+
+    @cached_property
+    def _agitation(self) -> Array:
+        """The mean square of V', as a form in the coefficients; zero unless some state is fast.
+
+        A slight dependence on a fast state makes V' vast. This form measures steps accordingly. A
+        small price on it also spares the prover tiny cells along the slow manifold.
+        """
+        size, count = len(self.basis), len(self.samples)
+        if np.median(self._speeds) < tuning.AGITATED:
+            return np.zeros((size, size))
+        return self._hessian([(np.full(count, 1 / count), np.zeros(count))])
 
     def values(self, coefficients: Array) -> Array:
         """V and V' at the samples."""
@@ -87,90 +107,110 @@ class Fit:
         lean = np.where(self._is_free, below < rising, samples.lean)
         return rising + lean * (below - rising), lean
 
-    def slippage(self) -> float:
-        """The largest share of its margin that a sample has lost."""
+    def losses(self) -> Array:
+        """The share of its margin that each sample has lost; negative if it has room to spare."""
         breach, lean = self.breaches(*self.values(self.coefficients))
-        return float((breach / (self.samples.eps + lean * (self.delta - self.samples.eps))).max())
+        return breach / self._margins(lean)
+
+    def _margins(self, lean: Array) -> Array:
+        return self.samples.eps + lean * (self.delta - self.samples.eps)
 
     def regress(self, targets: Array) -> None:
         """Least squares on a converse function; a target of inf only asks for V above the level."""
         known, beyond = np.isfinite(targets), np.isinf(targets)
         goal, zero = np.where(known, targets, 1.2), np.zeros(len(targets))
+        for _ in range(6):
+            miss = self.values(self.coefficients)[0] - goal
+            weight = (known | (beyond & (miss < 0))) / known.sum()
+            step = self._step(self._hessian([(weight, zero + 1)]), weight * miss, zero)
+            # The matrix is from a part of the samples, so a whole step could overshoot.
+            change = self.values(step)[0]
+            length = -(weight * miss) @ change / (weight @ change**2 + 1e-300)
+            self.coefficients = self.coefficients + np.clip(length, 0, 1) * step
 
-        def terms(value: Array, _: Array) -> _Terms:
-            weight = (known | (beyond & (value < goal))) / known.sum()
-            miss = value - goal
-            return float(weight @ miss**2), 2 * weight * miss, zero, [(2 * weight, zero + 1)]
-
-        self._descend(terms, 6)
-
-    def improve(self, width: float, give: float, steps: int) -> None:
-        """About one point per coefficient bears the count's pull, and yields by about `give`."""
-        samples, weight = self.samples, 1 / (give * len(self.basis))
+    def improve(self, penalty: Penalty) -> None:
+        width, stiffness = penalty.width, penalty.stiffness
+        samples, force = self.samples, self.samples.weight * stiffness / len(self.basis)
+        value0, rate0 = values = self.values(self.coefficients)
+        breach0, lean0 = self.breaches(value0, rate0)
+        margins = self._margins(lean0)
+        knee = (penalty.blur * margins) ** 2 / samples.weight
+        hold = 1 / (np.abs(breach0) + tuning.INERTIA_REACH * margins) ** 2
+        hold *= penalty.inertia * stiffness / (hold @ margins)
         # Inside, a steeper descent costs little, and covers the gaps between the samples.
-        inside = np.clip(1 - self.values(self.coefficients)[0], 0, 0.3)
-        inside *= np.isnan(samples.lean) & ~samples.exempt
+        inside = np.clip(1 - value0, 0, 0.3) * (self._is_free & ~samples.exempt)
         ample = 10 * samples.eps
-        urge = 0.05 * inside / (inside.sum() or 1) / ample**2
-
+        urge = tuning.URGE * inside / (inside.sum() or 1) / ample**2
         # Likewise outside: a V that is well above the level there grows no islands.
         beyond = samples.lean == 1
-        lift = 0.01 * beyond / (beyond.sum() or 1)
+        lift = tuning.LIFT * beyond / (beyond.sum() or 1)
+        ones = np.ones(len(samples))
 
-        def terms(value: Array, rate: Array) -> _Terms:
-            sag = np.maximum(2 - value, 0)
-            u = (value - 1) / width
-            root = 1 / np.sqrt(1 + u * u)  # step(u) = u / sqrt(1 + u^2) / 2, whose tails pull too
-            pull = samples.gain * (root * root * root) / (2 * width)
-            breach, lean = self.breaches(value, rate)
-            force = 2 * weight * np.maximum(breach, 0)
-            # Points about to be in breach stiffen the step too, or it would stall on each in turn.
-            near = np.clip(1 + breach / give, 0, 1)
-            lag = np.maximum(rate + ample, 0)
-            loss = float(samples.gain @ (u * root) + force @ breach) / 2 + float(
-                urge @ lag**2 + lift @ sag**2
-            )
-            curvatures = [
-                (2 * weight * near * near * near, lean),
-                (pull * root / width + 2 * lift * (sag > 0), np.ones(len(lean))),
-                (2 * urge * (lag > 0), np.zeros(len(lean))),
-            ]
-            return (
-                loss,
-                pull - force * lean - 2 * lift * sag,
-                force * (1 - lean) + 2 * urge * lag,
-                curvatures,
+        def loss_of(c: Array, value: Array, rate: Array) -> float:
+            u, breach = (value - 1) / width, self.breaches(value, rate)[0]
+            drift = (1 - lean0) * (rate - rate0) - lean0 * (value - value0)
+            return float(
+                samples.gain @ (u / np.sqrt(1 + u * u)) / 2
+                + force @ (breach + np.sqrt(breach * breach + knee)) / 2
+                + urge @ np.maximum(rate + ample, 0) ** 2
+                + lift @ np.maximum(2 - value, 0) ** 2
+                + hold @ drift**2
+                + c @ (tuning.RIDGE * c + tuning.CALM * (self._agitation @ c))
             )
 
-        self._descend(terms, steps)
-
-    def _descend(self, terms: Callable[[Array, Array], _Terms], steps: int) -> None:
-        ridge = 1e-6  # keeps V from growing huge where nothing asks it to
-        values = self.values(self.coefficients)
-        loss, by_value, by_rate, curvatures = terms(*values)
-        for number in range(steps):
+        loss = loss_of(self.coefficients, *values)
+        # Newton's method zigzags at a rounded corner. The curvature is therefore taken with a
+        # separate estimate of each penalty's slope, as in a primal-dual method.
+        dual = np.minimum(breach0 / np.sqrt(breach0**2 + knee), 0)
+        for number in range(tuning.FIT_STEPS):
             self.clock.tick(f"fitting V1 at degree {self.basis.degree}")
-            c = self.coefficients
-            gradient = self.basis.sums.totals([*self._inputs, by_value, by_rate]) + 2 * ridge * c
+            value, rate = values
+            u = (value - 1) / width
+            root = 1 / np.sqrt(1 + u * u)
+            pull = samples.gain * (root * root * root) / (2 * width)
+            sag, lag = np.maximum(2 - value, 0), np.maximum(rate + ample, 0)
+            breach, lean = self.breaches(value, rate)
+            size = np.sqrt(breach * breach + knee)
+            sign = breach / size
+            push, bend = force * (1 + sign) / 2, (1 - dual * sign) / size
+            drag = 2 * hold * ((1 - lean0) * (rate - rate0) - lean0 * (value - value0))
             if number % tuning.SOFT_STEPS == 0:
-                soft = self._hessian(curvatures[1:])
-            hessian = self._hessian(curvatures[:1]) + soft
-            hessian[np.diag_indices_from(hessian)] += 2 * ridge + self._damping
-            solved = _solved(hessian, np.column_stack([-gradient, self._pins]))
-            step, along_pins = solved[:, 0], solved[:, 1:]
-            step -= along_pins @ np.linalg.solve(
-                self._pins.T @ along_pins, self._pins.T @ (c + step)
+                soft = self._hessian(
+                    [
+                        (pull * root / width + 2 * lift * (sag > 0), ones),
+                        (2 * urge * (lag > 0), 0 * ones),
+                    ]
+                )
+            step = self._step(
+                soft + self._hessian([(force * bend / 2 + 2 * hold, lean)]),
+                pull - drag * lean0 - push * lean - 2 * lift * sag,
+                push * (1 - lean) + drag * (1 - lean0) + 2 * urge * lag,
             )
-            change = self.values(step)
-            for length in 0.5 ** np.arange(12):
-                moved = c + length * step
-                trial = terms(*(values + length * change))
-                if trial[0] + ridge * (moved @ moved) < loss + ridge * (c @ c):
-                    self.coefficients, values = moved, values + length * change
-                    loss, by_value, by_rate, curvatures = trial
+            change, before = self.values(step), loss
+            ahead = self.breaches(*(values + change))[0]
+            for length in 0.5 ** np.arange(8):
+                moved, there = self.coefficients + length * step, values + length * change
+                if (trial := loss_of(moved, *there)) < loss:
+                    self.coefficients, values, loss = moved, there, trial
                     break
+            dual = np.clip(sign + length * bend * (ahead - breach), -1, (1 + sign) / 2)
+            if length < 1:  # the samples that cut this step short shall stiffen the next
+                dual = np.where((ahead > 0) & (breach < 0), np.maximum(dual, -0.5), dual)
             self._damping *= 0.3 if length == 1 else 1 if length > 0.2 else 4
             self._damping = float(np.clip(self._damping, 1e-7, 1e4))
+            if length == 1 and before - loss < tuning.FIT_GAIN:
+                break
+
+    def _step(self, hessian: Array, by_value: Array, by_rate: Array) -> Array:
+        """Newton's step, given the loss's slopes in V and V' at each sample; it keeps the pins."""
+        c, pins = self.coefficients, self._pins
+        gradient = self.basis.sums.totals([*self._inputs, by_value, by_rate]) + 2 * tuning.RIDGE * c
+        gradient += 2 * tuning.CALM * (self._agitation @ c)
+        hessian += (2 * tuning.CALM + self._damping) * self._agitation
+        hessian[np.diag_indices_from(hessian)] += 2 * tuning.RIDGE + self._damping
+        solved = _solved(hessian, np.column_stack([-gradient, pins]))
+        step, along_pins = solved[:, 0], solved[:, 1:]
+        return step - along_pins @ np.linalg.solve(pins.T @ along_pins, pins.T @ (c + step))
 
     def _hessian(self, curvatures: list[tuple[Array, Array]]) -> Array:
         """The sum of weight * row row^T, a row being the gradient of a breach, up to its sign."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 from sosroa.kernel.statement import Function, Region
 from sosroa.local.eta import prove_gamma1
 from sosroa.local.gamma3 import Draft
+from sosroa.model.numeric import Array
 from sosroa.numeric.evaluation import Evaluator, Sublevel
 from sosroa.provers.falsifier import Obstacle, escape, lowest_obstacle
 from sosroa.search.levels import Level, highest, limit_note, stated, suspects_at
@@ -17,10 +18,12 @@ def hole_of(setup: Setup, draft: Draft) -> Sublevel:
     return Sublevel(setup.flow, (statement.local.region, *statement.stages)[-1])
 
 
-def obstacle_of(setup: Setup, base: Draft, evaluate: Evaluator) -> Obstacle:
+def obstacle_of(
+    setup: Setup, base: Draft, evaluate: Evaluator, seeds: Array | None = None
+) -> Obstacle:
     with setup.clock.stage("falsifier"):
         trouble = escape(setup.flow, evaluate, setup.domain, hole_of(setup, base))
-        return lowest_obstacle(trouble, setup.domain, setup.rng)
+        return lowest_obstacle(trouble, setup.domain, setup.rng, seeds=seeds)
 
 
 def prove_outer(

@@ -1,5 +1,7 @@
 """The optimized V1: fit to simulated trajectories, look for violations, add them, and refit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sosroa import tuning
@@ -7,11 +9,10 @@ from sosroa.errors import NotProved
 from sosroa.model.box import ends_of, even, half_widths
 from sosroa.model.numeric import Array
 from sosroa.numeric.basis import Basis
-from sosroa.numeric.evaluation import Evaluator
-from sosroa.outer.fit import Fit
+from sosroa.outer.fit import Fit, Penalty
 from sosroa.outer.sampler import Sampler
 from sosroa.outer.violations import Violations
-from sosroa.provers.falsifier import escape, lowest_obstacle
+from sosroa.provers.falsifier import best_of
 from sosroa.simulate.integrate import Pointwise
 from sosroa.simulate.sampling import near_edges, on_faces, towards_origin
 
@@ -28,12 +29,13 @@ class Optimizer:
         self._found = sampler.samples(np.zeros((sampler.flow.n, 0)))
 
     @property
-    def evaluate(self) -> Evaluator:
-        return self.fit.basis.evaluator(self.fit.coefficients, self.sampler.flow)
-
-    @property
     def value(self) -> Pointwise:
         return self.fit.basis.function(self.fit.coefficients)
+
+    @property
+    def suspects(self) -> Array:
+        """The points at which the function has been nearest to failing."""
+        return self._found.points
 
     def share(self, level: float = 1) -> float:
         """An estimate of the share of the converging volume that lies below the level."""
@@ -57,56 +59,45 @@ class Optimizer:
             self.fit.use(self._base + self._found)
             if is_new:
                 self.fit.regress(sampler.targets(integral))
-        # From a soft penalty and a wide step, which let the shape change, to stiff and narrow.
-        widths = np.geomspace(0.15, sampler.margins.width, rounds)
-        for width, give in zip(
-            widths, np.geomspace(0.5 if is_new else 0.03, self._give, rounds), strict=True
-        ):
+        # From a mild penalty and a wide step, which let the shape change, to stiff and narrow.
+        for progress in np.linspace(0, 1, rounds):
             with sampler.clock.stage("fit"):
-                self.fit.improve(width, give, 10)
+                self.fit.improve(self._schedule(progress, is_new))
             self._add_violations()
-        self._stiffened = self._give
-        self._settle(3 * rounds)
+        self._settle()
 
     def repair(self, point: Array) -> None:
         """Take in a counterexample from the falsifier or a prover."""
         self._add_violations(point)
-        self._settle(8)
+        self._settle()
 
-    @property
-    def _give(self) -> float:
-        """About what a sample may yield without losing its margin."""
-        eps = np.median(self._base.eps[self._base.gain > 0])
-        return 2 * float(min(eps, self.sampler.margins.delta))
+    def is_content_with(self, level: float, leniency: float = 1) -> bool:
+        """Whether a violation at this level costs too little to be worth mending."""
+        whole = self.share()
+        return whole - self.share(level) <= leniency * tuning.NEGLIGIBLE * whole * (1.01 - whole)
 
-    def _settle(self, rounds: int) -> None:
-        """Refit while that may pay, and keep the function whose sound level holds the most."""
-        sampler, fit = self.sampler, self.fit
-        best, most, point = fit.coefficients, -1.0, None
-        for remaining in reversed(range(rounds)):
-            with sampler.clock.stage("fit"):
-                fit.improve(sampler.margins.width, self._stiffened, 6)
-                if fit.slippage() > 0.6:
-                    self._stiffened = max(self._stiffened / 1.5, self._give / 50)
-            level, point = self._add_violations(point), None
-            if self.share(level) > max(most, 0.8 * self.share() * bool(remaining)):
-                with sampler.clock.stage("falsifier"):
-                    trouble = escape(sampler.flow, self.evaluate, sampler.box, sampler.hole)
-                    obstacle = lowest_obstacle(
-                        trouble, sampler.box, sampler.rng, seeds=self._found.points
-                    )
-                point = obstacle.point
-                if self.share(obstacle.level) > most:
-                    best, most = fit.coefficients, self.share(obstacle.level)
-                    self._trust(obstacle.level)
-            if most >= self.share() - 0.02 * (1 - most):
+    def _schedule(self, progress: float, is_new: bool = False) -> Penalty:
+        def between(first: float, last: float) -> float:
+            return float(first * (last / first) ** progress)
+
+        return Penalty(
+            width=between(tuning.FIRST_WIDTH, self.sampler.margins.width),
+            stiffness=between(tuning.STIFFNESS[not is_new], tuning.STIFFNESS[-1]),
+            blur=between(*tuning.BLUR),
+        )
+
+    def _settle(self) -> None:
+        """Take cautious steps until two searches in a row find no violation worth mending."""
+        penalty = replace(self._schedule(1), inertia=tuning.INERTIA)
+        for number in range(2 * tuning.PATIENCE):
+            with self.sampler.clock.stage("fit"):
+                self.fit.improve(penalty)
+            leniency = 1.3 ** max(number - tuning.PATIENCE, 0)
+            if all(self.is_content_with(self._add_violations(), leniency) for _ in range(2)):
                 break
-        fit.coefficients = best
-
-    def _trust(self, level: float) -> None:
-        """From now on a simulation may stop well inside the present set."""
-        value = self.value
-        self._safe = lambda points: value(points) < 0.9 * level
+        # From now on a simulation may stop well inside the present set.
+        value, level = self.value, 0.9 * self._lowest
+        self._safe = lambda points: value(points) < level
 
     def _draw(self, count: int) -> Array:
         """Simulate new points, most of them near the last boundary; returns their integrals."""
@@ -138,8 +129,10 @@ class Optimizer:
             chosen = rng.permutation(len(known))[: count // 2]
             self._base += sampler.samples(points[:, chosen], lost=np.isinf(known[chosen]))
             integral = np.append(integral, known[chosen])
-        self._base += sampler.samples(on_faces(sampler.box, count // 8, rng))
-        return np.append(integral, np.full(count // 8, np.nan))
+        slow = sampler.slow(np.hstack([points[:, ::3], inner]))
+        others = np.hstack([on_faces(sampler.box, count // 8, rng), slow])
+        self._base += sampler.samples(others)
+        return np.append(integral, np.full(others.shape[1], np.nan))
 
     def _nested(self, count: int) -> tuple[Array, Array]:
         """Points in nested boxes, so that a small region is seen too, and the volume of each."""
@@ -165,7 +158,11 @@ class Optimizer:
             Violations(self.sampler, self.fit),
         )
         with sampler.clock.stage("falsifier"):
-            old = self._found.take(np.arange(len(self._found))[-12 * violations.chains :])
+            losses = self.fit.losses()[len(self._base) :][: len(self._found)]
+            # A sample that the fit would rather pay for than obey gets dearer.
+            dearer = np.clip(self._found.weight * np.clip(losses / tuning.STUBBORN, 1, 4), 1, 100)
+            self._found = replace(self._found, weight=dearer)
+            old = self._found.take(best_of(losses, tuning.KEPT_VIOLATIONS * violations.chains))
             base = self._base.points[:, rng.permutation(len(self._base))[: 30 * violations.chains]]
             seeds = base[:, :0]
             if counterexample is not None:
@@ -181,10 +178,11 @@ class Optimizer:
         # No change of V' can help a point that does not converge.
         lost = violations.loss_of_margin(new) > 2
         lost[lost] = np.isinf(sampler.integrals(new[:, lost], self._safe, tuning.VIOLATION_STEPS))
-        self._found = old + sampler.samples(new, lost=lost)
+        self._found = old + sampler.samples(new, lost=lost, rate=violations.rate)
         with sampler.clock.stage("fit"):
             rim = violations.on_rim(np.hstack([old.points[:, np.isnan(old.lean)], base]))
             self.fit.use(
                 self._base + self._found + violations.leaning(np.hstack([new[:, ~lost], rim]))
             )
-        return float(self.value(ends)[scores >= 1].min(initial=1 + sampler.margins.delta))
+        self._lowest = float(self.value(ends)[scores >= 1].min(initial=1 + sampler.margins.delta))
+        return self._lowest

@@ -87,7 +87,9 @@ def escape(flow: Flow, evaluate: Evaluator, box: Box, hole: Sublevel | None) -> 
             rising = np.minimum(rising, 10 * (hole.height(offsets) - 1))
         if (on_face := ((offsets <= low) | (offsets >= high)).any(axis=0)).any():
             points = offsets[:, on_face]
-            leaving = outflow(box, points, flow(points)) / flow.pace
+            leaving = (
+                np.max([outflow(box, points, f(points)) for f in flow.variants], 0) / flow.pace
+            )
             rising[on_face] = np.maximum(rising[on_face], leaving)
         return value, rising
 

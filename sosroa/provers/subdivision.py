@@ -10,12 +10,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from sosroa import tuning
 from sosroa.clock import Clock
 from sosroa.errors import NotProved, SosroaError
 from sosroa.kernel import limits
 from sosroa.kernel.approximation import approximate
 from sosroa.kernel.cells import Cells, control_shape
-from sosroa.kernel.chebyshev import Array, Model, Modeller, profile
+from sosroa.kernel.chebyshev import Array, Model, Modeller
 from sosroa.kernel.check_subdivision import models_of
 from sosroa.kernel.checker import is_bounded
 from sosroa.kernel.claims import Claim
@@ -25,7 +26,7 @@ from sosroa.kernel.reductions import halves_of
 from sosroa.kernel.series import Products, chebyshev_table
 from sosroa.model.box import ends_of, even
 
-_BATCH = 2**17  # coefficients; such a batch stays in the processor's cache
+_BATCH = 2**18  # coefficients; such a batch stays in the processor's cache
 _MOST_SPLITS = 12
 
 
@@ -76,7 +77,7 @@ def prove_by_subdivision(
     except SosroaError:  # no one polynomial follows the functions over so wide a box
         models = []
     if models:
-        for tolerance in (1e-4 if recast.n <= 4 else 1e-3, 1e-5, 1e-7, 0):
+        for tolerance in np.delete(tuning.CELL_TOLERANCES, int(recast.n > 2)):
             try:
                 return _Tree(claim, models, tolerance, slide).grow(clock, work)
             except _Blurred:
@@ -122,7 +123,7 @@ class _Tree:
     def __init__(self, claim: Claim, models: list[Model], tolerance: float, slide: Slide | None):
         self.claim, self.models, self.slide = claim, models, slide
         n = len(claim.box)
-        self.order = 4 if n <= 2 else 3 if n <= 4 else 2
+        self.order = 4 if n <= 2 else 2
         self.shape = control_shape(models, self.order)
         self.tolerances = tolerance * _magnitudes(models)
         low, high = ends_of(claim.box)
@@ -130,7 +131,7 @@ class _Tree:
         self.reach = np.maximum(-low, high)
 
     def grow(self, clock: Clock, work: float) -> Subdivision:
-        weights, steps = [], []
+        weights, steps, degrees = [], [], []
         pending, cells, spent, covered, eased = [self.root], 0, 0, 0.0, 0
         while pending:
             batch = pending.pop()
@@ -156,10 +157,16 @@ class _Tree:
                 size = sum(option.coefficients.size for option in batch.options)
                 apart = max(size, 2 * remaining.size * math.prod(self.shape)) > 2 * _BATCH
                 apart &= remaining.size >= 16 or size > 16 * _BATCH
-                steps += [axis, apart, *[k for option in batch.options for k in option.shape]]
+                steps += [axis, apart, *[k for option in batch.options for k in option.terms.shape]]
+                degrees += [option.terms.degree for option in batch.options]
                 parts = np.arange(2 * remaining.size).reshape(2, -1)
                 pending += map(batch.take, parts) if apart else [batch]
-        return Subdivision(self.order, np.array(steps, np.uint16), np.vstack(weights).ravel())
+        return Subdivision(
+            self.order,
+            np.array(steps, np.uint16),
+            np.vstack(weights).ravel(),
+            degrees=np.array(degrees, np.uint16),
+        )
 
     def _raised(self, option: int) -> float:
         return self.slide.amount if self.slide and self.slide.option == option else 0.0
@@ -169,11 +176,9 @@ class _Tree:
         weights = np.zeros((batch.centres.shape[1], len(self.models)), np.float32)
         chosen, first = np.arange(len(weights)), None
         for k, cells in enumerate(batch.options):
-            if not chosen.size or (
-                k and not math.prod(cells.shape) > 1 and self._hopeless(k, cells)
-            ):
+            if not chosen.size or (k and len(cells.coefficients) == 1 and self._hopeless(k, cells)):
                 continue
-            values, slack = (cells.take(chosen) if k else cells).control(self.shape)
+            values, slack = cells.control(self.shape, chosen)
             # The allowance lets the checker agree on a machine that rounds differently.
             values = values - (slack + 2e-13 * self.models[k].norm - self._raised(k))
             closed = _least(values) > 0
@@ -230,10 +235,10 @@ class _Tree:
         allowed = np.clip(2 * distance, 1e-4, 1) ** 2
         options = []
         for k, cells in enumerate(batch.options):
-            constants = cells.coefficients[(0,) * len(radius)]
+            constants = cells.coefficients[0]
             slides = self.slide and self.slide.option == k
             if k and not slides and (2 * constants + cells.norms < 0).all():  # negative throughout
-                options.append(cells.halved(axis).truncated([1] * len(radius)))
+                options.append(cells.halved(axis).truncated([1] * len(radius), 0))
                 continue
             halves = cells.halved(axis)
             tolerance = self.tolerances[k]
@@ -280,30 +285,35 @@ def _ratio(first: Array, second: Array) -> Array:
 
 
 def _at_centre(cells: Cells) -> Array:
-    values = cells.coefficients[(slice(None, None, 2),) * len(cells.shape)]
-    for _ in cells.shape:  # T_2k(0) = (-1)^k, and the odd ones vanish
-        values = values[::2].sum(axis=0) - values[1::2].sum(axis=0)
-    return values
+    """T_2k(0) = (-1)^k, and the odd ones vanish."""
+    terms = cells.terms
+    even = np.flatnonzero(~(terms.indices & 1).any(axis=0))
+    return (1.0 - (terms.degrees[even] & 2)) @ cells.coefficients[even]
 
 
 def _widest_axis(batch: _Batch) -> int:
     """The axis that contributes most to the options' curvature, which is what spoils the bounds."""
-    n = len(batch.radius)
     scores = 1e-9 * batch.radius[:, 0] / (batch.radius.max() or 1)
     for cells in batch.options:
-        mean = (cells.sizes @ (1 / cells.norms)).reshape(cells.shape)
-        for axis, size in enumerate(cells.shape):
-            if size > 1:
-                linear = mean[tuple(int(i == axis) for i in range(n))]
-                scores[axis] += profile(mean, axis) @ np.arange(size) ** 1.5 - 0.9 * linear
+        k = cells.terms.indices
+        mean = cells.sizes @ (1 / cells.norms)
+        mean[cells.terms.degrees == 1] /= 10
+        lost = np.take(tuning.TERM_LOSSES, k.max(axis=0), mode="clip")
+        scores += (1 - 0.5**k) @ (mean * lost)
     return int(scores.argmax())
 
 
 def _trimmed(cells: Cells, tolerances: Array) -> Cells:
-    """Drop the highest degrees along every axis, by the mean over the cells of what each allows."""
-    shares = (cells.sizes @ (2 / (len(tolerances) * tolerances + 1e-300))).reshape(cells.shape)
-    tails = (np.cumsum(profile(shares, axis)[::-1]) for axis in range(shares.ndim))
-    return cells.truncated([max(1, int((tail > 1).sum())) for tail in tails])
+    """Drop the highest degrees, in all and along each axis, by the mean of what the cells allow."""
+    some = slice(None, None, 1 + len(tolerances) // 32 | 1)
+    allowed = len(tolerances[some]) * tolerances[some] + 1e-300
+    shares, terms = np.abs(cells.coefficients[:, some]) @ (1 / allowed), cells.terms
+
+    def needed(degrees: Array, weight: float) -> int:
+        return max(1, int((np.cumsum(np.bincount(degrees, shares)[::-1]) * weight > 1).sum()))
+
+    degree = needed(terms.degrees, 1) - 1 if len(terms.shape) > 2 else terms.degree
+    return cells.truncated([needed(k, 2) for k in terms.indices], degree)
 
 
 def _least(values: Array) -> Array:

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
+from sosroa import tuning
 from sosroa.kernel.claims import Theory
 from sosroa.kernel.equilibrium import slopes
 from sosroa.model.numeric import Array, VectorFunction, vector_field
@@ -71,6 +72,11 @@ class Flow:
     def pace(self) -> float:
         """The slowest rate of convergence, or a stand-in where the linearisation has none."""
         return self.decay if self.is_hurwitz else 0.1 * self.speed
+
+    @property
+    def is_stiff(self) -> bool:
+        """Whether a quadratic's V' is so much smaller on slow modes that no cell resolves it."""
+        return bool(self.speed > tuning.STIFF * np.abs(self.eigenvalues).min())
 
     @cached_property
     def periods(self) -> dict[int, float]:

@@ -178,7 +178,7 @@ def _proof(proof: Proof) -> Json:
             "steps": _packed(proof.steps, "<u2"),
             "weights": _packed(proof.weights, "<f4"),
             "without": proof.without,
-        }
+        } | ({} if proof.degrees is None else {"degrees": _packed(proof.degrees, "<u2")})
     squares = [
         {
             "multiplies": s.multiplies[0],
