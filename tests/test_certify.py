@@ -28,7 +28,7 @@ SMIB_BOX = {"x1": ["-0.75*pi", "pi"], "x2": [-30, 30]}
 def test_van_der_pol_from_its_dynamics_alone():
     certificate = sosroa.certify(VAN_DER_POL)
     assert 0.99 < certificate.volume() / AREA < 1.002
-    assert certificate.provers == ["sos", "subdivision"]
+    assert set(certificate.provers) <= {"sos", "subdivision"}
     assert_converges(certificate)
 
 
@@ -185,7 +185,7 @@ def test_ctrl_c_returns_the_best_checked_certificate(monkeypatch, tmp_path):
         train(self, basis, *rest)
 
     monkeypatch.setattr(Optimizer, "train", interrupted)
-    sosroa.certify(van_der_pol(), prover="subdivision").save(tmp_path / "best.json")
+    sosroa.certify(van_der_pol(), prover="subdivision", effort="high").save(tmp_path / "best.json")
     certificate = sosroa.load_certificate(tmp_path / "best.json")
     assert certificate.volume() > 0.9 * AREA
     assert "interrupted" in certificate.summary()

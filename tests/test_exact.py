@@ -133,9 +133,10 @@ def test_cells_bound_their_polynomial_from_below(seed):
     for axis in [0, 1] * 8:
         side = int(rng.integers(2))
         cells = cells.halved(axis).take(np.array([side]))
+        cells = cells.truncated((9, 7), 9) if seed % 2 and radius.max() < 0.3 else cells
         radius[axis] /= 2
         centre[axis] += (2 * side - 1) * radius[axis]
-        values, slack = cells.control((4, 4))
+        values, slack = cells.control((4, 4), np.array([0]))
         least = chebyshev.chebval2d(
             *(centre + radius * rng.uniform(-1, 1, (500, 2))).T, coefficients
         ).min()

@@ -111,5 +111,5 @@ def learned_flow(spans: Spans, flow: Flow, box: Box) -> Flow:
         return np.array([small.along(row, offsets, offsets)[0] for row in rows]) - constants
 
     learned = copy.copy(flow)
-    learned.velocities = field
+    learned.velocities, learned.variants = field, (learned,)
     return learned
