@@ -22,6 +22,7 @@ CELL_TOLERANCES = 1e-3, 1e-4, 1e-5, 1e-7, 0
 # How much a term spoils a cell's bound, for choosing the axis to halve: one of degree 1 in every
 # axis hardly at all, one of degree 2 a little, and any other by its whole size.
 TERM_LOSSES = 0.001, 0.001, 0.15, 1
+SUBDIVISION_WORK = 3e8, 1e9, 4e9  # by effort, in two states; 1e9 takes about half a minute
 WORK_MARGIN = 2  # a certificate's length must allow this many times the work of checking it
 # The last guard simulates the outermost certified points in so many directions, and as many others.
 GUARD_POINTS = 24
@@ -54,6 +55,9 @@ DOMAIN_TIME = 0.3  # the share of a time limit that choosing the box may take
 
 # V1
 
+# From six states, terms above this degree hold at most two states. That keeps most of the gain of
+# degree 6 with 357 terms in place of 924.
+MIXED_DEGREE = 4
 SAMPLES_PER_TERM = 6  # and per state, up to four; the search for violations fills the gaps
 # Rounds of fitting and searching, in up to two, up to four, and more states. The more states, the
 # more gently the penalty must stiffen, or the set is peeled away before it has found its shape.

@@ -28,7 +28,7 @@ SMIB_BOX = {"x1": ["-0.75*pi", "pi"], "x2": [-30, 30]}
 def test_van_der_pol_from_its_dynamics_alone():
     certificate = sosroa.certify(VAN_DER_POL)
     assert 0.99 < certificate.volume() / AREA < 1.002
-    assert set(certificate.provers) <= {"sos", "subdivision"}
+    assert "subdivision" in certificate.provers
     assert_converges(certificate)
 
 

@@ -57,6 +57,9 @@ def from_the_origin(field, norm, front, span, step):
     return np.full((1, 2, 1), float(step.length) / 2)
 
 
+OVERFLOW = (
+    "(2e154 + 2*x)*(1e154 + x) - (3e154 + 3*x)*(1e154/3 + x/3) - (16e154 + 16*x)*(1e154/16 + x/16)"
+)
 HOME = [0.25] * 8
 TRUE = fault(0.7, [(0.7, [piece(0, 0.2, [0.1]), piece(0.2, 0.7, HOME)])])
 ARRIVAL, COVER, RADIUS = "does not end in a set", "do not cover", "may outgrow"
@@ -102,6 +105,11 @@ FORGERIES = {
             "1e60*tanh(1e-200*exp(690 + x)*exp(-346 - x))",
             patch=resting_at(0),
         ),
+        "may be undefined",
+    ),
+    # The argument of exp is 0, but one of its terms overflows.
+    "tube: an overflow hidden": (
+        fault(1, [(1, [piece(0, 1, region=0)])], f"1000*exp(-({OVERFLOW}))", patch=resting_at(0)),
         "may be undefined",
     ),
     "tube: through a pole": (

@@ -24,6 +24,6 @@ def check(options: Namespace) -> int:
     if options.problem:
         parts = f"The system, {'the fault, ' * bool(accepted.fault)}the equilibrium and any levels"
         print(f"{parts} are those of {label(options.problem)}.")
-        print("The boxes, and any function that it does not write out, are the certificate's own.")
+        print("Boxes are not compared, nor is a function unless the problem gives it with a level.")
     print(f"Checked in {seconds:.2f} s, without a solver.")
     return 0

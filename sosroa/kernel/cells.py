@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 from flint import fmpq_mat
@@ -66,7 +66,8 @@ class Cells:
     @staticmethod
     def whole(model: Model) -> "Cells":
         dense = model.coefficients
-        terms = terms_of(dense.shape, np.sum(np.nonzero(dense), axis=0).max(initial=0))
+        degrees = reduce(np.add.outer, [np.arange(size, dtype=np.int32) for size in dense.shape])
+        terms = terms_of(dense.shape, degrees.max(initial=0, where=dense != 0))
         return Cells(terms, dense[tuple(terms.indices)][:, None], np.array([model.error]))
 
     @cached_property
@@ -88,8 +89,8 @@ class Cells:
         halves = np.empty((len(self.coefficients), count, 2))
         for lines in self.terms.lines(axis):
             length, block = len(lines), self.coefficients[lines]
-            parts = [along(matrix[:length, :length], block, 0) for matrix in matrices]
-            halves[lines] = np.stack(parts, axis=-1)
+            for side, matrix in enumerate(matrices):
+                halves[lines, :, side] = along(matrix[:length, :length], block, 0)
         errors = upward(self.errors + (size + 2) * EPSILON * growth * self.norms)
         return Cells(self.terms, halves.reshape(-1, 2 * count), np.repeat(errors, 2))
 

@@ -113,6 +113,7 @@ class Field:
         atoms = Atoms(values, errors, sizes, np.zeros_like(errors))
         for kind, own, forms in self.layers:
             x, radii = forms.values(values), forms.errors(atoms)
+            radii[~np.isfinite(x).all(1)] = np.inf  # a value may overflow before its bound does
             if kind in ("sign", "range"):
                 sign: Any = 1.0 * (x > radii[:, :1]).all(1) - (x < -radii[:, :1]).all(1)
                 values[own] = signs.values[own, :1] if signs else sign[:, None]

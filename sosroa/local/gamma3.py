@@ -122,7 +122,9 @@ def _routes(
     if not flow.is_hurwitz:
         yield None, {}, gaps
         return
-    if not lasalle and (setup.prover.prefers_sos or (mode == "auto" and polynomial)):
+    # Under a fitted V1 the last digits of gamma3 do not matter, and cells spare loading a solver.
+    is_alone = setup.request.v1.method != "optimized" or "gamma3" in setup.request.levels
+    if not lasalle and (setup.prover.prefers_sos or (mode == "auto" and polynomial and is_alone)):
         yield None, {}, gaps[:4] if setup.prover.prefers_sos else gaps[:1]
     with contextlib.suppress(NotProved):
         yield *prove_core(setup, rough), gaps

@@ -149,11 +149,20 @@ def _sums(kinds: tuple[type[Axis], ...], indices: tuple[tuple[int, ...], ...]) -
 
 
 class Basis:
-    """All products of the axes' functions up to a total degree, or the even ones."""
+    """All products of the axes' functions up to a total degree, or the even ones.
 
-    def __init__(self, axes: list[Axis], degree: int, even_only: bool = False) -> None:
+    If `mixed` is given, products of more than two axes go only up to that degree.
+    """
+
+    def __init__(
+        self, axes: list[Axis], degree: int, even_only: bool = False, mixed: int = 0
+    ) -> None:
         self.axes, self.degree = axes, degree
         indices = graded_indices([axis.degrees(degree) for axis in axes], degree)
+        if mixed:
+            indices = indices[
+                (indices.sum(axis=1) <= mixed) | (np.count_nonzero(indices, axis=1) <= 2)
+            ]
         self.indices = indices[indices.sum(axis=1) % 2 == 0] if even_only else indices
         self.sums = _sums(tuple(map(type, axes)), tuple(map(tuple, self.indices.tolist())))
 

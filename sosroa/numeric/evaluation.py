@@ -1,12 +1,12 @@
 """A certificate's functions in floating point, for the search and for plots."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-import scipy.special
 
 from sosroa.kernel.chebyshev import Box
 from sosroa.kernel.graph import gradients
@@ -117,7 +117,7 @@ def bernstein_evaluator(flow: Flow, box: Box, degrees: Sequence[int], values: Ar
 def _bernstein_table(t: Array, rate: Array, degree: int) -> Table:
     up, up_rate = power_table(t, rate, degree + 1)
     down, down_rate = (part[::-1] for part in power_table(1 - t, -rate, degree + 1))
-    binomials = scipy.special.comb(degree, np.arange(degree + 1))[:, None]
+    binomials = np.array([[math.comb(degree, k)] for k in range(degree + 1)], float)
     return binomials * up * down, binomials * (up_rate * down + up * down_rate)
 
 

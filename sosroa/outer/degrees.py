@@ -25,8 +25,7 @@ _BY_SUBDIVISION = {
     2: ((6, 12, 20, 28, 36), (2, 3, 5)),
     3: ((4, 8, 12, 16), (2, 3, 4)),
     4: ((4, 6, 8, 10), (2, 3, 4)),
-    5: ((4, 6), (1, 1, 2)),
-    6: ((4,), (1, 1, 1)),
+    5: ((4, 6), (1, 2, 2)),
 }
 _BY_SOS = {
     1: ((4, 8, 12), (1, 2, 3)),
@@ -70,9 +69,9 @@ def margins_for(setup: Setup) -> Margins:
     n = setup.flow.n
     if n <= 2:
         return (
-            Margins(0.015, 0.003, 0.015)
-            if setup.settings.effort == "high"
-            else Margins(0.03, 0.006, 0.03)
+            Margins(0.03, 0.006, 0.03)
+            if setup.prover.prefers_sos and setup.settings.effort != "high"
+            else Margins(0.015, 0.003, 0.015)
         )
     return Margins(0.04, 0.01, 0.03) if n <= 4 else Margins(0.1, 0.03, 0.05)
 
@@ -98,10 +97,11 @@ def raise_degree(setup: Setup, base: Draft, sampler: Sampler) -> Generator[Draft
     axes, even_only = axes_for(setup), is_odd(setup.flow, setup.domain) and sampler.favoured is None
     ladder = degrees(setup)
     is_stated = bool(setup.request.levels.keys() & {"gamma1", "gamma2"})
+    is_sparse = n >= 6 and settings.effort != "high" and not setup.request.v1.degree
     last: Draft | None = None
     best = 0.0  # the largest share proved
     for degree in ladder:
-        basis = Basis(axes, degree, even_only)
+        basis = Basis(axes, degree, even_only, tuning.MIXED_DEGREE if is_sparse else 0)
         train(setup, optimizer, basis)
         final = degree == ladder[-1]
         if not final and (is_stated or (setup.request.v1.degree and not by_sos)):
@@ -130,7 +130,7 @@ def raise_degree(setup: Setup, base: Draft, sampler: Sampler) -> Generator[Draft
                     else replace(last, notes=(*lean.notes, *_limits(setup, optimizer, last)))
                 )
                 break
-        usual = traits_of(settings.solver).enough if by_sos else 0.992
+        usual = traits_of(settings.solver).enough if by_sos else 0.996 if n <= 2 else 0.992
         enough = settings.by_effort(min(0.97, usual), usual, 0.9995)
         if last and not (is_stated or setup.request.v1.degree) and best > enough:
             break

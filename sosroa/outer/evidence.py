@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.spatial
 
 from sosroa.errors import InputError
 from sosroa.kernel.statement import Statement
@@ -50,11 +49,13 @@ class Evidence:
 
     def interpolated(self, nodes: Array) -> tuple[Array, Array]:
         """J at the nodes from the nearest samples, and which nodes have no sample near them."""
+        from scipy.spatial import KDTree  # slow to load, and seldom needed
+
         widths, known = half_widths(self.setup.domain)[:, None], ~np.isnan(self.integral)
         values = self.integral[known]
         if not np.isfinite(values).any():
             return np.full(nodes.shape[1], np.inf), np.ones(nodes.shape[1], bool)
-        tree = scipy.spatial.KDTree((self.points[:, known] / widths).T)
+        tree = KDTree((self.points[:, known] / widths).T)
         distance, index = tree.query((nodes / widths).T, list(range(1, min(6, len(values)) + 1)))
         # J / (J + typical) is bounded, so a diverging neighbour can be averaged with the others.
         typical = np.quantile(values[np.isfinite(values)], 0.9) or 1

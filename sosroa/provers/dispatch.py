@@ -72,11 +72,14 @@ class Prover:
             except TooLarge:
                 if len(self.recast.states_in([o.poly for o in claim.options])) >= MANY_STATES:
                     raise
-        elif self.mode == "auto":  # only while a program is as quick as a few cells
-            with contextlib.suppress(NotProved):
-                return self._sos(claim, Allowance(12, 12, self.solver, enclosures=False))
-        with self.clock.stage("subdivision"):
-            return prove_by_subdivision(self.recast, claim, self.clock, self.work, slide)
+        try:
+            with self.clock.stage("subdivision"):
+                return prove_by_subdivision(self.recast, claim, self.clock, self.work, slide)
+        except NotProved:
+            if self.mode == "auto" and not self.prefers_sos:  # a small program needs no room
+                with contextlib.suppress(NotProved):
+                    return self._sos(claim, Allowance(12, 12, self.solver, enclosures=False))
+            raise
 
     def _sos(self, claim: Claim, allowance: Allowance) -> Proof:
         with self.clock.stage("sos"):

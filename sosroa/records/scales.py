@@ -5,7 +5,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from sosroa import tuning
 from sosroa.model.numeric import Array
@@ -116,6 +115,8 @@ def _excerpt(record: Record, flow: Flow) -> tuple[Array, Array]:
 def _misfit(time: Array, states: Array, scales: tuple[Scale, ...], flow: Flow) -> float:
     """From 0 to 1: how far the states' changes are from the integrals of the model's rates."""
     factors, offsets = np.array([(s.factor, s.offset) for s in scales[:-1]]).T[:, :, None]
+    from scipy.integrate import cumulative_trapezoid  # slow to load, and seldom needed
+
     points = (states - offsets) * factors - flow.centre
     for i in flow.periods:
         points[i] = np.unwrap(points[i])

@@ -40,7 +40,7 @@ class Setup:
     @property
     def prover(self) -> Prover:
         settings = self.settings
-        work = settings.by_effort(0.3, 1, 4) * 1e9 * min(max(self.flow.n - 1, 1), 5) ** 2
+        work = settings.by_effort(*tuning.SUBDIVISION_WORK) * min(max(self.flow.n - 1, 1) ** 2, 5)
         return Prover(self.flow.recast, self.clock, settings.prover, settings.solver, work)
 
 
