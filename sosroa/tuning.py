@@ -58,6 +58,16 @@ DOMAIN_TIME = 0.3  # the share of a time limit that choosing the box may take
 # From six states, terms above this degree hold at most two states. That keeps most of the gain of
 # degree 6 with 357 terms in place of 924.
 MIXED_DEGREE = 4
+# V' <= -eps, or V >= 1 + delta, and the last width of the step that counts the points. Thin margins
+# give larger regions, dearer proofs and a less steady fit.
+MARGINS = (
+    (0.015, 0.003, 0.015),
+    (0.025, 0.005, 0.025),
+    (0.04, 0.01, 0.03),
+    (0.1, 0.03, 0.05),
+    (0.2, 0.06, 0.06),
+)
+ENOUGH = 0.996, 0.992  # of the samples, in up to two states and in more; little is left to gain
 SAMPLES_PER_TERM = 6  # and per state, up to four; the search for violations fills the gaps
 # Rounds of fitting and searching, in up to two, up to four, and more states. The more states, the
 # more gently the penalty must stiffen, or the set is peeled away before it has found its shape.

@@ -57,23 +57,23 @@ def axes_for(setup: Setup) -> list[Axis]:
 
 
 def gaps_for(setup: Setup) -> tuple[float, ...]:
-    """How far below the falsifier's level to try: a proof costs more the less room it has."""
+    """How far below the falsifier's level to try."""
     if setup.prover.prefers_sos:
         gaps = (0.002, 0.01, 0.03, 0.1, 0.3, 0.6)[setup.flow.n > 2 :]
         return tuple(gap for gap in gaps if gap >= traits_of(setup.settings.solver).least_gap)
-    return (0.001, 0.004, 0.015, 0.04, 0.1, 0.3)[min((setup.flow.n - 1) // 2, 2) :]
+    return (0.001, 0.004, 0.015, 0.04, 0.1, 0.3)[max(_fineness(setup) - 1, 0) :]
+
+
+def _fineness(setup: Setup) -> int:
+    """How much room a proof is left; the more states, the dearer it is to leave little."""
+    n, is_high = setup.flow.n, setup.settings.effort == "high"
+    if setup.prover.prefers_sos:
+        return 1 - is_high if n <= 2 else 3 if n <= 4 else 4
+    return 0 if n <= 2 else 1 if n == 3 else 2 - is_high if n == 4 else 3
 
 
 def margins_for(setup: Setup) -> Margins:
-    """Thin margins give larger regions and dearer proofs, the more so with many states."""
-    n = setup.flow.n
-    if n <= 2:
-        return (
-            Margins(0.03, 0.006, 0.03)
-            if setup.prover.prefers_sos and setup.settings.effort != "high"
-            else Margins(0.015, 0.003, 0.015)
-        )
-    return Margins(0.04, 0.01, 0.03) if n <= 4 else Margins(0.1, 0.03, 0.05)
+    return Margins(*tuning.MARGINS[_fineness(setup)])
 
 
 def train(setup: Setup, optimizer: Optimizer, basis: Basis) -> None:
@@ -130,11 +130,19 @@ def raise_degree(setup: Setup, base: Draft, sampler: Sampler) -> Generator[Draft
                     else replace(last, notes=(*lean.notes, *_limits(setup, optimizer, last)))
                 )
                 break
-        usual = traits_of(settings.solver).enough if by_sos else 0.996 if n <= 2 else 0.992
-        enough = settings.by_effort(min(0.97, usual), usual, 0.9995)
-        if last and not (is_stated or setup.request.v1.degree) and best > enough:
+        if last and not (is_stated or setup.request.v1.degree) and best > _enough(setup, degree):
             break
     return best
+
+
+def _enough(setup: Setup, degree: int) -> float:
+    """The share of the samples from which no higher degree is tried."""
+    usual = tuning.ENOUGH[setup.flow.n > 2]
+    if setup.prover.prefers_sos:
+        usual = traits_of(setup.settings.solver).enough
+    elif setup.flow.n <= 2 and degree == degrees(setup)[0]:
+        usual = 1  # the first samples are too few to tell such shares apart
+    return setup.settings.by_effort(min(0.97, usual), usual, 0.9995)
 
 
 def _prove(setup: Setup, base: Draft, optimizer: Optimizer, to_beat: float) -> Draft:
