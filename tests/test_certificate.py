@@ -7,17 +7,27 @@ from fractions import Fraction
 import jsonschema
 import numpy as np
 import pytest
-from support import KINDS, ROOT, STORED, assert_converges, checked, document, points_in, stored
+from support import (
+    KINDS,
+    NEWER,
+    ROOT,
+    STORED,
+    assert_converges,
+    checked,
+    document,
+    points_in,
+    stored,
+)
 
 import sosroa
 
 SCHEMA = json.loads((ROOT / "sosroa/certificate/schema.json").read_text())
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_stored_version_1_certificates_are_accepted_and_true(kind):
+@pytest.mark.parametrize("kind", KINDS + NEWER)
+def test_stored_certificates_are_accepted_and_true(kind):
     jsonschema.validate(document(kind), SCHEMA)
-    assert_converges(stored(kind))
+    assert_converges(stored(kind), horizon=1e7 if kind == "../v2/taylor" else 300)
 
 
 def test_stored_certificates_cover_every_kind_of_proof_and_function():
@@ -104,11 +114,28 @@ def test_contains_refuses_what_are_not_points(points):
         stored("sos").contains(points)
 
 
+@pytest.mark.parametrize(
+    "kind", ["half_angle", "../v2/range_moving", "../v2/sector", "../v2/fault"]
+)
+def test_checking_loads_few_of_our_lines(kind):
+    code = (
+        "import sys; from sosroa.cli import main\n"
+        f"main(['check', {str(STORED / kind)!r} + '.json'])\n"
+        "ours = [m.__file__ for name, m in sys.modules.items() if name.startswith('sosroa')]\n"
+        "print(sum(len(open(path, 'rb').readlines()) for path in ours))"
+    )
+    *_, verdict, lines = subprocess.check_output(
+        [sys.executable, "-c", code], text=True
+    ).splitlines()
+    assert verdict.startswith("Checked")
+    assert int(lines) <= 4500
+
+
 def test_checking_imports_no_solver_search_or_plotting():
     code = (
         "import sys, pathlib; from sosroa.cli import main\n"
-        f"for path in pathlib.Path({str(STORED)!r}).glob('*.json'): assert main(['check', "
-        f"str(path)]) == 0\n"
+        f"for path in pathlib.Path({str(STORED)!r}).glob('../v?/*.json'):\n"
+        "    assert main(['check', str(path)]) == 0\n"
         "print(*sys.modules, file=sys.stderr)"
     )
     loaded = subprocess.run(

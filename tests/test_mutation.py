@@ -10,6 +10,8 @@ from support import KINDS, assert_converges, checked, document
 
 import sosroa
 
+NEWER_KINDS = [f"../v2/{kind}" for kind in ("algebraic", "kink", "range_moving", "sector")]
+
 
 def leaves(node, path=()):
     """Each value's path, with its field: the path without list positions."""
@@ -55,9 +57,10 @@ def value_at(data, path):
     return value_at(data[path[0]], path[1:]) if path else data
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS + NEWER_KINDS)
 def test_mutants_are_refused_or_true(kind):
     data, rng, refused = document(kind), random.Random(0), 0
+    unused = [] if data["v1"] else ["domain"]
     for path in one_path_per_field(data, rng):
         for value in mutations(value_at(data, path), rng):
             try:
@@ -65,7 +68,7 @@ def test_mutants_are_refused_or_true(kind):
             except sosroa.SosroaError:
                 refused += 1
                 continue
-            if path[0] not in ("proofs", "notes") and value != value_at(data, path):
+            if path[0] not in ("proofs", "notes", *unused) and value != value_at(data, path):
                 assert_converges(certificate, 8, 100)
     assert refused > 30
 
@@ -87,7 +90,9 @@ JUNK = [
 ]
 
 
-@pytest.mark.parametrize("kind", ["split", "taylor", "energy", "stages"])
+@pytest.mark.parametrize(
+    "kind", ["split", "taylor", "energy", "stages", "../v2/sector", "../v2/fault"]
+)
 def test_junk_in_any_field_gets_a_clear_error_or_is_ignored(kind):
     data, rng, refused = document(kind), random.Random(1), 0
     for path in one_path_per_field(data, rng):
