@@ -88,6 +88,8 @@ INERTIA = 3
 INERTIA_REACH = 3
 PATIENCE = 16  # such steps, after which ever dearer violations are let be
 NEGLIGIBLE = 0.05  # of the volume still missing: a violation that costs less is not mended
+SLIDE_LOSS = 0.15  # and the same for one that the prover meets, when it would have to start again
+OVERSHOOT = 10  # margins; the most decrease that is asked for where V' was found positive
 STUBBORN = 2  # margins; a sample in breach by more than this is made dearer
 REPAIRS = 8  # counterexamples that go back to the fit, before the level is lowered instead
 KEPT_VIOLATIONS = 20  # searches' worth; if they are forgotten sooner, the fit goes round in circles
@@ -95,6 +97,7 @@ KEPT_VIOLATIONS = 20  # searches' worth; if they are forgotten sooner, the fit g
 # many goes on by gradient steps, to find the ridge's very top.
 ASCENDING = 4
 ASCENT_STEPS = 16
+LEAST_CARE = 0.5  # the share of its steps that a search takes in the first rounds
 
 # Fast modes
 MODE_GAP = 8  # modes are fast if they decay this many times faster than the next slower one
@@ -111,7 +114,7 @@ HESSIAN_CHUNK = 1008  # samples per product; not a power of two, whose rows woul
 SOFT_STEPS = 5  # the count's part of the matrix changes slowly, and is kept for so many steps
 SINGLE_FROM = 150  # coefficients; from here on single precision saves more than it costs to compile
 # A violation is simulated for so many steps, to see whether it diverges. Those that do, do so soon.
-VIOLATION_STEPS = 80
+VIOLATION_STEPS = 40
 
 
 # Clearing times

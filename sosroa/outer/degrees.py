@@ -168,7 +168,7 @@ def _prove(setup: Setup, base: Draft, optimizer: Optimizer, to_beat: float) -> D
             if not useful:
                 raise _NoGain
             try:
-                slide = 0.02 + 5 * gaps[0] if repairs > 0 else 0.9
+                slide = optimizer.room_below(obstacle.level) + 2 * gaps[0] if repairs > 0 else 0.9
                 return prove_outer(setup, base, function, evaluate, obstacle, useful, slide)
             except Broken as error:
                 if repairs <= 0:

@@ -63,7 +63,7 @@ class Optimizer:
         for progress in np.linspace(0, 1, rounds):
             with sampler.clock.stage("fit"):
                 self.fit.improve(self._schedule(progress, is_new))
-            self._add_violations()
+            self._add_violations(care=max(progress, tuning.LEAST_CARE))
         self._settle()
 
     def repair(self, point: Array) -> None:
@@ -75,6 +75,13 @@ class Optimizer:
         """Whether a violation at this level costs too little to be worth mending."""
         whole = self.share()
         return whole - self.share(level) <= leniency * tuning.NEGLIGIBLE * whole * (1.01 - whole)
+
+    def room_below(self, level: float) -> float:
+        """How far the level may fall for less volume than mending it would be worth."""
+        whole = self.share(level)
+        least = whole - tuning.SLIDE_LOSS * whole * (1.01 - whole)
+        falls = np.geomspace(0.1, 0.001, 12)
+        return next((float(f) for f in falls if self.share(level * (1 - f)) >= least), 0.0)
 
     def _schedule(self, progress: float, is_new: bool = False) -> Penalty:
         def between(first: float, last: float) -> float:
@@ -150,7 +157,7 @@ class Optimizer:
         chosen = self.sampler.rng.random(len(chance)) < chance
         return points[:, chosen], 1 / chance[chosen]
 
-    def _add_violations(self, counterexample: Array | None = None) -> float:
+    def _add_violations(self, counterexample: Array | None = None, care: float = 1) -> float:
         """Add what local search finds to the samples; returns the lowest V at a violation."""
         sampler, rng, violations = (
             self.sampler,
@@ -172,13 +179,18 @@ class Optimizer:
                 seeds = counterexample[:, None] + spread * rng.standard_normal(spread.shape)
                 seeds = np.clip(seeds, *ends_of(sampler.box))
             ends, scores = violations.worst(
-                np.hstack([base[:, : 10 * violations.chains], old.points]), seeds
+                np.hstack([base[:, : 10 * violations.chains], old.points]), seeds, care
             )
         new = np.hstack([ends[:, scores > -3], seeds])
         # No change of V' can help a point that does not converge.
-        lost = violations.loss_of_margin(new) > 2
+        losses = violations.loss_of_margin(new)
+        lost = losses > 2
         lost[lost] = np.isinf(sampler.integrals(new[:, lost], self._safe, tuning.VIOLATION_STEPS))
-        self._found = old + sampler.samples(new, lost=lost, rate=violations.rate)
+        found = sampler.samples(new, lost=lost, rate=violations.rate)
+        if care == 1:  # met with only its margin, a late violation would reappear beside its sample
+            extra = np.where(losses >= 1, np.minimum(2 * losses, tuning.OVERSHOOT), 1)
+            found = replace(found, eps=found.eps * extra)
+        self._found = old + found
         with sampler.clock.stage("fit"):
             rim = violations.on_rim(np.hstack([old.points[:, np.isnan(old.lean)], base]))
             self.fit.use(

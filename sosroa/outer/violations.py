@@ -49,8 +49,11 @@ class Violations:
     def _leaving(self, speed: Array) -> Array:
         return 1 + speed / (INWARD * self.sampler.flow.pace)
 
-    def worst(self, known: Array, seeds: Array) -> tuple[Array, Array]:
-        """Local maxima of the loss of margin, from fresh points, `known` ones and `seeds`."""
+    def worst(self, known: Array, seeds: Array, care: float) -> tuple[Array, Array]:
+        """Local maxima of the loss of margin, from fresh points, `known` ones and `seeds`.
+
+        `care`, up to 1, is the share of the steps that are taken: early violations are gross.
+        """
         sampler, chains = self.sampler, self.chains
         pool = everywhere(sampler.box, 20 * chains, sampler.rng)
         pool = np.hstack([pool, sampler.slow(pool[:, ::2]), known])
@@ -58,11 +61,11 @@ class Violations:
         spread = pool[:, self._winners(scores, chains)]
         starts = np.hstack([spread, pool[:, best_of(scores, chains // 4)], self._dips(), seeds])
         units, bounds = half_widths(sampler.box)[:, None], ends_of(sampler.box)
-        rounds = 6 + 4 * sampler.flow.n
+        rounds, steps = int(care * (6 + 4 * sampler.flow.n)), int(care**2 * tuning.ASCENT_STEPS)
         cloud = climb(self.loss_of_margin, starts, bounds, sampler.rng, rounds, 0.03)[0]
         few = np.hstack([cloud[:, :: tuning.ASCENDING], seeds])
-        ends = np.hstack([cloud, ascend(self._inside, few, bounds, units, tuning.ASCENT_STEPS)[0]])
-        ends = np.hstack([ends, self._exits(np.hstack([pool, ends]), seeds)])
+        ends = np.hstack([cloud, ascend(self._inside, few, bounds, units, steps)[0]])
+        ends = np.hstack([ends, self._exits(np.hstack([pool, ends]), seeds, steps)])
         return ends, self.loss_of_margin(ends)
 
     def _winners(self, scores: Array, count: int) -> Array:
@@ -73,7 +76,7 @@ class Violations:
         groups = self.sampler.rng.permutation(len(scores) // count * count).reshape(count, -1)
         return groups[np.arange(count), scores[groups].argmax(axis=1)]
 
-    def _exits(self, pool: Array, seeds: Array) -> Array:
+    def _exits(self, pool: Array, seeds: Array, steps: int) -> Array:
         """Where V is least among the points at which the flow leaves the box, face by face."""
         sampler, (low, high) = self.sampler, ends_of(self.sampler.box)
         units = half_widths(sampler.box)[:, None]
@@ -99,7 +102,7 @@ class Violations:
             return np.array([self._leaving(speed), below])
 
         bounds = np.where(pinned, starts, low), np.where(pinned, starts, high)
-        return ascend(pair, starts, bounds, units, tuning.ASCENT_STEPS)[0]
+        return ascend(pair, starts, bounds, units, steps)[0]
 
     def _dips(self) -> Array:
         """Low points near the box's edges at which V falls outwards: the slopes of islands.
