@@ -71,7 +71,7 @@ ENOUGH = 0.996, 0.992  # of the samples, in up to two states and in more; little
 SAMPLES_PER_TERM = 6  # and per state, up to four; the search for violations fills the gaps
 # Rounds of fitting and searching, in up to two, up to four, and more states. The more states, the
 # more gently the penalty must stiffen, or the set is peeled away before it has found its shape.
-FIT_ROUNDS = 8, 12, 24
+FIT_ROUNDS = 6, 12, 24
 FIT_STEPS = 9  # per round; with five the fit lags behind its penalty, and loses some 2%
 FIT_GAIN = 2e-4  # of the volume; a whole step that gains less ends the round
 # The share of the volume that a breach of 1, at one sample per coefficient, costs: in the first
