@@ -5,8 +5,13 @@ import pytest
 from support import PROBLEMS, assert_converges
 
 import sosroa
+from sosroa.clock import Clock
+from sosroa.local.ellipsoids import EllipsoidSearch
+from sosroa.model.box import short
 from sosroa.model.problem import request_of
-from sosroa.search.setup import flow_of
+from sosroa.pipeline import checked
+from sosroa.search.settings import Settings
+from sosroa.search.setup import flow_of, set_up
 from sosroa.simulate.modes import FastModes
 
 
@@ -31,6 +36,17 @@ def test_two_hundred_states_get_a_certificate():
     certificate = sosroa.certify(chain(100), effort="low")
     assert certificate.provers == ["sector"]
     assert certificate.levels.eta > 0
+
+
+def test_cells_keep_their_level_when_the_ellipsoid_is_too_large():
+    """V' = 0 at x = 1, and the cells about that point are cut until they are too thin to solve."""
+    system = sosroa.System({"x": "-x + x^3", "y": "-y"})
+    problem = sosroa.Problem(system, domain={"x": [-9, 9], "y": [-9, 9]})
+    clock, form = Clock(None, False), np.eye(2) / 4
+    search = EllipsoidSearch(set_up(request_of(problem), Settings(), clock))
+    tree = search._grown(form, search._box_of(form))
+    draft = search._draft(form, short(0.999 * tree.level), tuple(tree.entries()), "")
+    assert checked(draft, clock).contains([[0.99, 0], [1, 0]]).tolist() == [True, False]
 
 
 def test_no_v1_is_fitted_when_v2_fills_the_box():

@@ -27,6 +27,7 @@ Entry = Cut | tuple[Fraction, ...]
 @dataclass
 class _Node:
     cuts: Cuts
+    level: float  # that its own multipliers prove
     multipliers: tuple[Fraction, ...]
     cut: Cut | None  # where it is cut if it has halves, or else where it would be
     halves: tuple["_Node", ...] = ()
@@ -43,48 +44,50 @@ class Tree:
         self._widths: dict[int, float] = {}  # of the quantities, before any cut
         self._leaves: list[tuple[float, int, _Node]] = []
         self._order = itertools.count()
-        self._root = self._leaf({}, -math.inf)
+        self._root = self._leaf({})
+        # The highest level that every cell has proved at once; negative until the central one
+        # holds. Cutting can lower theirs: about a point where V' = 0, cells grow too thin to solve.
+        self.level = min(self._root.level, goal)
 
     def __len__(self) -> int:
         return len(self._leaves)
 
-    @property
-    def level(self) -> float:
-        """The level that every cell proves. Until the central one holds, it is negative."""
-        return min(self._leaves[0][0], self.goal)
-
     def grow(self, cells: float, clock: Clock, until: float) -> None:
         while self.level < self.goal and len(self) < cells and clock.elapsed < until:
             clock.tick(f"{len(self):,} cells of sector conditions")
-            level, _, node = self._leaves[0]
+            node = self._leaves[0][2]
             if node.cut is None:
                 return
             heapq.heappop(self._leaves)
             i, at = node.cut.quantity, node.cut.at
             node.halves = tuple(
-                self._leaf({**node.cuts, i: (*node.cuts.get(i, ()), (side, at))}, level)
+                self._leaf({**node.cuts, i: (*node.cuts.get(i, ()), (side, at))})
                 for side in (-1, 1)
             )
+            self.level = max(self.level, min(self._leaves[0][0], self.goal))
 
     def entries(self) -> Iterator[Entry]:
         pending = [self._root]
         while pending:
             node = pending.pop()
-            yield node.cut if node.cut and node.halves else node.multipliers
-            pending += reversed(node.halves)
+            if node.cut and node.halves and node.level < self.level:
+                yield node.cut
+                pending += reversed(node.halves)
+            else:
+                yield node.multipliers
 
-    def _leaf(self, cuts: Cuts, inherited: float) -> _Node:
+    def _leaf(self, cuts: Cuts) -> _Node:
         try:
             cell = Cell(self.lifting, self.box, self.inverse, cuts)
         except CertificateRejected:  # a range reaches a singularity
-            level, node = -math.inf, _Node(cuts, (), None)
+            node = _Node(cuts, -math.inf, (), None)
         else:
             if cell.is_empty:
-                return _Node(cuts, (), None)
+                return _Node(cuts, math.inf, (), None)
             verdict = solve_cell(cell, self.form, self.goal)
             level = -math.inf if cell.is_central and verdict.level < 0 else verdict.level
-            node = _Node(cuts, verdict.multipliers, self._cut(cell, verdict.blame))
-        heapq.heappush(self._leaves, (level, next(self._order), node))
+            node = _Node(cuts, level, verdict.multipliers, self._cut(cell, verdict.blame))
+        heapq.heappush(self._leaves, (node.level, next(self._order), node))
         return node
 
     def _cut(self, cell: Cell, blame: Array) -> Cut | None:
