@@ -23,6 +23,9 @@ CELL_TOLERANCES = 1e-3, 1e-4, 1e-5, 1e-7, 0
 # axis hardly at all, one of degree 2 a little, and any other by its whole size.
 TERM_LOSSES = 0.001, 0.001, 0.15, 1
 SUBDIVISION_WORK = 3e8, 1e9, 4e9  # by effort, in two states; 1e9 takes about half a minute
+# Shares of that work at which a subdivision lowers its level, so as to finish. It comes late, since
+# it costs a tenth of the volume in six states and saves few cells.
+EASING_FROM, EASING_EVERY = 0.6, 0.06
 WORK_MARGIN = 2  # a certificate's length must allow this many times the work of checking it
 # The last guard simulates the outermost certified points in so many directions, and as many others.
 GUARD_POINTS = 24

@@ -37,6 +37,7 @@ class Slide:
     option: int
     gap: float  # how far to stay below a point that breaks the claim
     most: float
+    spare: float = 0.0  # beyond `most`, to buy speed with; a slow proof is no counterexample
     amount: float = 0.0
 
 
@@ -142,8 +143,11 @@ class _Tree:
             clock.tick(f"{self.claim.name}: {covered:.1%} of the box closed, cell {cells:,}")
             if spent > work or cells > limits.CELLS // 4 or batch.depth >= limits.DEPTH:
                 raise NotProved(f"{self.claim.name} needs too many cells")
-            if self.slide and spent > work * (0.3 + 0.1 * eased):  # buy speed with a little volume
+            if self.slide and spent > work * (tuning.EASING_FROM + tuning.EASING_EVERY * eased):
                 eased += 1
+                price = min(self.slide.gap * 2**eased, self.slide.spare)
+                self.slide.spare -= price
+                self.slide.most += price
                 self._lower(self.slide.gap * 2**eased, batch.centres[:, 0])
 
             weights.append(self._multipliers(batch))

@@ -53,9 +53,8 @@ def highest(
         value = short(level.obstacle.level - step, step, 2)
         try:
             while True:
-                proofs, lowered = _pass(
-                    prover, level, value, Slide(0, step, slide * level.span), kept
-                )
+                room = Slide(0, step, slide * level.span, max(0.9 - slide, 0) * level.span)
+                proofs, lowered = _pass(prover, level, value, room, kept)
                 if not lowered:
                     return value, proofs
                 value = short(float(value) - lowered, step, 2)
