@@ -37,6 +37,7 @@ GUARD_DEPTH = 0.5  # of the level of S2; a false S2 is false near its edge, or n
 MOST_CORNERS = 8  # of the uncertain ranges, at which the search simulates; the proof covers all
 CENTRE_ERROR = 1e-4  # of the box; a centre that misses the equilibrium by more needs a larger core
 FORM_MARGIN = 0.4  # of the nominal decay, kept at every sample; more is not worth a higher degree
+NARROWED_LEVEL = 0.1  # of gamma3; ranges whose equilibria stay this close give V1 room to work
 MOST_PIECES = 2000  # of the ranges, for the core's contraction; each takes about a millisecond
 # The share of the slowest decay rate at which a shaped V2 must still fall. With none, V' would be
 # nearly zero along whole rays, which no proof could afford.

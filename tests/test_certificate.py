@@ -108,7 +108,14 @@ def test_contains_agrees_with_the_stored_formula():
     assert (stored("stages").contains(points) == (inside | stage)).all()
 
 
-@pytest.mark.parametrize("points", [np.zeros((2, 3)), "text", [[1j, 0]]])
+def test_a_point_may_be_given_by_name():
+    certificate = stored("../v2/sector")
+    far = certificate.equilibrium | {certificate.system.states[0]: 1e3}
+    assert certificate.contains(dict(reversed(certificate.equilibrium.items()))) is True
+    assert certificate.contains(far) is False
+
+
+@pytest.mark.parametrize("points", [np.zeros((2, 3)), "text", [[1j, 0]], {"y": 0}])
 def test_contains_refuses_what_are_not_points(points):
     with pytest.raises(sosroa.InputError, match="points"):
         stored("sos").contains(points)

@@ -97,3 +97,24 @@ def test_one_state_slices_and_projections(tmp_path, capsys):
     assert run(capsys, "plot", tmp_path / "c.json", "-o", tmp_path / "c.png", "--project")[0] == 0
     with pytest.raises(sosroa.InputError, match="unknown"):
         certificate.plot(states=("a", "z"))
+
+
+def test_several_certificates_each_get_a_verdict(tmp_path, capsys):
+    fault = document("../v2/fault")
+    (tmp_path / "a.json").write_text(json.dumps(fault))
+    (tmp_path / "c.json").write_text(json.dumps(document("sos")))
+    status, out, _ = run(capsys, "check", tmp_path / "*.json")
+    assert (status, "clearing times up to" in out, "2 of 2 hold" in out) == (0, True, True)
+    fault["fault"]["clearing_time"] = "100"
+    (tmp_path / "b.json").write_text(json.dumps(fault))
+    status, out, _ = run(capsys, "check", tmp_path / "*.json")
+    assert status == 1
+    assert [line.split(":")[0] for line in out.splitlines()[:3]] == ["proved", "rejected", "proved"]
+
+
+def test_a_stored_clearing_time_is_drawn_as_swing_curves(tmp_path, capsys):
+    path, picture = STORED / "../v2/fault.json", tmp_path / "c.svg"
+    assert run(capsys, "plot", path, "-o", picture)[0] == 0
+    assert "time since the fault began" in picture.read_text()
+    assert run(capsys, "plot", path, "-o", picture, "--project")[0] == 0
+    assert "proved region" in picture.read_text()

@@ -132,6 +132,7 @@ def test_like_circuits_share_one_proof(tmp_path, monkeypatch):
     results = screen(case, [(7, "7-8:1"), (7, "7-8:2")], longest=SHORT, output=tmp_path)
     assert statuses(results) == ["proved", "proved"] and len(calls) == 1
     assert len({result.path for result in results if result.path.exists()}) == 2
+    assert " 7-8:1 " in str(results) and " 7-8:2 " in str(results)  # a bare 7-8 is ambiguous
 
 
 @pytest.mark.parametrize(

@@ -67,8 +67,8 @@ class Proved:
         """The kinds of proof that it holds."""
         return sorted(set().union(*self._contents.kinds.values()))
 
-    def contains(self, points: ArrayLike) -> Any:
-        """Whether points are proved to converge: N booleans for shape (N, n), one for shape (n,).
+    def contains(self, points: ArrayLike | dict[str, Any]) -> Any:
+        """Whether points are proved to converge: N booleans for shape (N, n), one for one point.
 
         A point too near the boundary to decide gets False, never a True by rounding error.
         """

@@ -1,6 +1,7 @@
 """The union of a certificate's sets: which points it holds, and an estimate of its volume."""
 
 import math
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -27,8 +28,10 @@ class Union:
     def members(self) -> list[Membership]:
         return [Membership(self.theory, region) for region in self.statement.regions]
 
-    def contains(self, points: ArrayLike) -> Any:
+    def contains(self, points: ArrayLike | Mapping[str, Any]) -> Any:
         states = self.statement.system.states
+        if isinstance(points, Mapping):
+            points = _in_order(points, states)
         given, floats = _as_arrays(points)
         if floats.shape not in ((0,), (len(states),)) and floats.shape[1:] != (len(states),):
             raise InputError(
@@ -64,6 +67,15 @@ class Union:
                 points = points[:, ~earlier.contains(points)]
             volumes.append(points.shape[1] / _SAMPLES * math.prod(float(b - a) for a, b in box))
         return volumes
+
+
+def _in_order(point: Mapping[str, Any], states: Sequence[str]) -> list[Any]:
+    if point.keys() != set(states) or any(np.ndim(value) for value in point.values()):
+        raise InputError(
+            f"points: a dict is one point; give it a number for each of "
+            f"{plain(', '.join(states), 200)}, and nothing else"
+        )
+    return [point[state] for state in states]
 
 
 def _as_arrays(points: Any) -> tuple[Array, Array]:

@@ -22,7 +22,9 @@ from sosroa.kernel.tube_bounds import Norm
 from sosroa.kernel.tube_plan import Case, Fault, cases
 from sosroa.model.box import between, ends_of, short
 from sosroa.model.numeric import Array
+from sosroa.model.problem import Fault as WrittenFault
 from sosroa.model.problem import Problem, Request, request_of
+from sosroa.model.system import as_system
 from sosroa.numeric.evaluation import Sublevel
 from sosroa.pipeline import Aim, run
 from sosroa.present.report import summary
@@ -30,6 +32,7 @@ from sosroa.process import one_blas_thread
 from sosroa.search.advice import require_stability
 from sosroa.search.settings import Settings
 from sosroa.search.setup import Setup, flow_of
+from sosroa.simulate.flow import Flow
 from sosroa.storage.writer import to_json
 
 if TYPE_CHECKING:
@@ -99,6 +102,17 @@ def find_clearing_time(
         return _Search(request, settings, data, longest).result()
 
 
+def stored_swings(certificate: Certificate) -> tuple[Array, Array]:
+    """Times and states, by simulation, when a certificate's fault is cleared at its proved time."""
+    fault, theory = contents(certificate).fault, contents(certificate).theory
+    assert fault is not None
+    written = WrittenFault(as_system(fault.system), dict(fault.start))
+    with precision(), np.errstate(all="ignore"):
+        cleared = float(fault.clearing_time)
+        simulation = Simulation(written, Flow(theory), cleared, Clock(None, False))
+        return simulation.curves(simulation.follow_until(cleared))
+
+
 class _Search:
     def __init__(
         self, request: Request, settings: Settings, data: Any, longest: float | None
@@ -142,16 +156,11 @@ class _Search:
         time = self.reached if self.reached == _exactly(self.longest) else _rounded(self.reached)
         with self.clock.unlimited():
             certificate = self._certificate(time)
-        simulation, slowest = self.simulations[0], np.abs(self.flow.eigenvalues).min()
-        shown = min(3 / self.flow.pace, 25 / max(slowest, self.flow.speed / 100))
-        during, after = np.linspace(0, float(time), 200), np.linspace(0, shown, 1000)
-        swings = np.hstack([simulation.states(during), simulation.swings(float(time), after)])
         return ClearingTime(
             certificate.clearing_time or 0,
             self.failure,
             certificate,
-            np.concatenate([during, float(time) + after])[: swings.shape[1]],
-            swings + self.flow.centre,
+            *self.simulations[0].curves(float(time)),
             tuple(self.remarks),
             self.region is not None,
         )

@@ -92,6 +92,14 @@ class Simulation:
             atol=1e-9 * least,
         ).y.reshape(self.flow.n, -1)
 
+    def curves(self, cleared: float) -> tuple[Array, Array]:
+        """Times and states to draw: through the fault, and for some swings after it."""
+        flow = self.flow
+        shown = min(3 / flow.pace, 25 / max(np.abs(flow.eigenvalues).min(), flow.speed / 100))
+        during, after = np.linspace(0, cleared, 200), np.linspace(0, shown, 1000)
+        offsets = np.hstack([self.states(during), self.swings(cleared, after)])
+        return np.concatenate([during, cleared + after])[: offsets.shape[1]], offsets + flow.centre
+
     def norm(self, cleared: float) -> tuple[Array, float]:
         """W for tubes up to this clearing time, and the size of the largest swing in that norm."""
         flow, during = self.flow, self.times(0, cleared, 40)

@@ -21,11 +21,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     # Commands only write pictures, and a notebook hands down a back end that may not be installed.
     os.environ["MPLBACKEND"] = "agg"
-    for name in {"problems", "data"} & {name for name, value in vars(options).items() if value}:
+    for name in filter(vars(options).get, ("problems", "data", "certificates")):
         setattr(options, name, [path for one in getattr(options, name) for path in matching(one)])
     try:
-        # `check` stands apart, so that it loads nothing that it does not need.
-        module = "check" if options.command == "check" else "commands"
+        # `check` of one file stands apart, so that it loads nothing that it does not need.
+        module = "check" if len(vars(options).get("certificates", ())) == 1 else "commands"
         status: int = getattr(import_module(f"sosroa.cli.{module}"), options.command)(options)
         sys.stdout.flush()
         return status
@@ -72,10 +72,10 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     check = command("check", "replay a certificate's proof, and say what it proves")
-    check.add_argument("certificate", metavar="CERT.json")
+    check.add_argument("certificates", metavar="CERT.json", nargs="+")
     check.add_argument("--problem", metavar="FILE", help="also check that it is about this problem")
 
-    plot = command("plot", "draw a certificate's region")
+    plot = command("plot", "draw a certificate's region, or its fault's swing curves")
     plot.add_argument("certificate", metavar="CERT.json")
     plot.add_argument(
         "-o", "--output", required=True, metavar="FILE", help="a .png, .pdf or .svg file"

@@ -16,7 +16,7 @@ def check(options: Namespace) -> int:
 
         request = request_of(options.problem)
     began = time.monotonic()
-    accepted = contents(load_certificate(options.certificate))
+    accepted = contents(load_certificate(options.certificates[0]))
     seconds = time.monotonic() - began
     if options.problem and (cause := mismatch(accepted, request)):
         raise CertificateRejected(f"the certificate is not about {label(options.problem)}: {cause}")

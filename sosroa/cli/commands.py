@@ -10,7 +10,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sosroa.errors import InputError, NotProved, outcome_of, plain
+from sosroa.errors import InputError, NotProved, SosroaError, outcome_of, plain
 from sosroa.files import check_writable, label, make_folder
 
 if TYPE_CHECKING:
@@ -82,9 +82,30 @@ def _certify_many(options: Namespace) -> int:
     return max({"proved": 0, "error": 2}.get(outcome.status, 1) for outcome in outcomes)
 
 
+def check(options: Namespace) -> int:
+    """Several certificates, with a line for each."""
+    from sosroa.certificate.certificate import load_certificate
+
+    if options.problem:
+        raise InputError("--problem: it belongs to one certificate; check that one alone")
+    statuses = []
+    for path in options.certificates:
+        try:
+            cleared = load_certificate(path).clearing_time
+        except SosroaError as error:
+            statuses.append(2 if isinstance(error, InputError) else 1)
+            print(f"{outcome_of(error)['status']}: {plain(error, 2000)}", flush=True)
+        else:
+            statuses.append(0)
+            claim = "a region" if cleared is None else f"clearing times up to {cleared} s"
+            print(f"proved: {label(path)}: {claim}", flush=True)
+    print(f"{statuses.count(0)} of {len(statuses)} hold. Check one alone to read its statement.")
+    return max(statuses)
+
+
 def plot(options: Namespace) -> int:
     from sosroa.certificate.certificate import load_certificate
-    from sosroa.present.plot import check_picture, overview, save_figure
+    from sosroa.present.plot import check_picture, new_figure, overview, save_figure
 
     check_picture(options.output)
     through = {}
@@ -97,7 +118,15 @@ def plot(options: Namespace) -> int:
                 f'--through: "{plain(entry)}" is not STATE=VALUE; write x2=0.5'
             ) from None
     certificate = load_certificate(options.certificate)
-    save_figure(overview(certificate, options.states, through, options.project), options.output)
+    if certificate.clearing_time is None or options.states or through or options.project:
+        figure = overview(certificate, options.states, through, options.project)
+    else:
+        from sosroa.clearing.critical import stored_swings
+        from sosroa.present.swings import draw_swings
+
+        figure = new_figure(7, 4.5)
+        draw_swings(certificate, *stored_swings(certificate), None, figure.add_subplot())
+    save_figure(figure, options.output)
     print(f"Saved {label(options.output)}")
     return 0
 

@@ -216,6 +216,13 @@ def disturbance(case: Case, contingency: Contingency) -> Disturbance:
     return Disturbance(name, case._swing, case._faults[node], *case._trips[branch])
 
 
+def branch_name(case: Case, contingency: Contingency) -> str:
+    """As --trip takes it: with the circuit, unless that is 1 and there is no other."""
+    ends = set(contingency.trip[:2])
+    count = sum(ends <= set(branch.buses) for branch in case._network.branches)
+    return plain("{}-{}:{}".format(*contingency.trip)) if count > 1 else contingency.branch
+
+
 def _parts(trip: Any) -> tuple[Any, Any, str]:
     """From, to and circuit; the last is empty if it was not given."""
     parts: tuple[Any, ...] = ()

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from sosroa.certificate.certificate import Certificate, load_certificate
 from sosroa.errors import plain
 from sosroa.files import FilePath
-from sosroa.grid.case import Case, Contingency
+from sosroa.grid.case import Case, Contingency, branch_name
 from sosroa.grid.tables import write_rows
 
 if TYPE_CHECKING:
@@ -148,7 +148,9 @@ class Screening(list[Result]):
         if self.breaker is not None:
             name = f"breaker, {self.breaker:g} s"
             ax.axvline(self.breaker, color="black", linestyle="dashed", linewidth=1, label=name)
-        names = [str(r.contingency) for r in shown]
+        names = [
+            f"fault {r.fault_bus}, trip {branch_name(self.case, r.contingency)}" for r in shown
+        ]
         ax.set_yticks(range(len(shown)), names, fontsize=9, parse_math=False)
         ax.set(xlabel="clearing time (s)", xlim=(0, None), ylim=(max(len(shown), 1) - 0.4, -0.6))
         ax.spines[["top", "right"]].set_visible(False)
@@ -185,7 +187,7 @@ class Screening(list[Result]):
                 [
                     str(r.fault_bus),
                     plain(self.case.bus_names[r.fault_bus], 24),
-                    r.contingency.branch,
+                    branch_name(self.case, r.contingency),
                     r.status.replace("_", " "),
                     "-" if r.clearing_time is None else rounded_down(r.clearing_time),
                     simulated,

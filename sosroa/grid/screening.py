@@ -99,6 +99,8 @@ def screen(
         tasks.append(_Task(group[0], models[digest], longest, time_limit, tuple(notes), saved))
 
     members, meter = {group[0]: group for group in groups.values()}, _Meter(tasks, progress)
+    if alike := sum(map(len, groups.values())) - len(groups):
+        meter.say(f"{alike} more have the same equations as one of those, and share its proof")
     with suppress(KeyboardInterrupt), closing(_completed(tasks, executor)) as completed:
         for result in completed:
             for one in members[result.contingency]:

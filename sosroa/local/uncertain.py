@@ -87,10 +87,7 @@ def draft_for_ranges(setup: Setup) -> Draft:
     if not Sublevel(flow, Region(function, box, Fraction(floor + 0.9 * (top - floor)))).contains(
         np.zeros((n, 1))
     ):
-        raise NotProved(
-            "[uncertain]: the sets proved about each value's equilibrium do not all hold the "
-            "equilibrium of the middle values; narrow the ranges, and certify each part alone"
-        )
+        raise _too_wide(evaluate, family, floor + tuning.NARROWED_LEVEL * (top - floor))
     for _ in range(20):
         if evaluate(family.rim(core_level, setup.rng))[0].max() < floor + 0.3 * (top - floor):
             break
@@ -113,6 +110,18 @@ def draft_for_ranges(setup: Setup) -> Draft:
     if request.v2.method in ("energy", "sos"):
         note += f' V2 is quadratic, since "{request.v2.method}" does not take uncertain parameters.'
     return with_ball(setup, Local(Region(function, box, value), core), proofs | more, note)
+
+
+def _too_wide(evaluate: VectorFunction, family: _Family, level: float) -> NotProved:
+    """The remedy leaves the middle equilibrium well inside every value's S2, not merely inside."""
+    middle, parts = np.zeros_like(family.centres), 2
+    while parts < 100 and evaluate(np.vstack([middle, family.shifts / parts]))[0].max() > level:
+        parts += 1
+    return NotProved(
+        "[uncertain]: over these ranges the equilibrium moves too far for one certificate, which "
+        f"needs a set that all values share; narrow the ranges to about 1/{parts} of their width "
+        "and certify each part alone, or measure the states from the moving equilibrium"
+    )
 
 
 def _joint(flow: Flow, function: Function) -> VectorFunction:

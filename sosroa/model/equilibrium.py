@@ -9,6 +9,7 @@ from flint import arb, arb_mat
 from sosroa.errors import CertificateRejected, InputError
 from sosroa.kernel.balls import Number, enclose_all, interval, rational
 from sosroa.kernel.equilibrium import Equilibrium, Point, enclosure, middles, slopes
+from sosroa.kernel.graph import walk
 from sosroa.kernel.system import Equations
 from sosroa.model.box import short
 
@@ -28,9 +29,21 @@ def find_equilibrium(system: Equations, guess: tuple[Fraction, ...]) -> Equilibr
     raise InputError(
         f"[equilibrium]: no isolated equilibrium, with smooth dynamics, was found from {start}"
         + (f" ({cause})" if cause else "")
-        + "; give a closer guess, and measure angles from a reference if only their differences "
-        "matter"
+        + f"; {_remedy(system, guess)}"
     )
+
+
+def _remedy(system: Equations, guess: tuple[Fraction, ...]) -> str:
+    rates = enclose_all(system.field, _point(system, list(map(rational, guess))))
+    for state, rate in zip(system.states, rates, strict=True):
+        if not arb(rate).is_finite():
+            return f"the rate of {state} is undefined there, so give a guess near the equilibrium"
+    remedies = ["give a closer guess"]
+    if system.kinks:
+        remedies.append("check that the limits allow the steady input that the equilibrium needs")
+    if any(node.kind in ("sin", "cos") for node in walk(system.field)):
+        remedies.append("measure angles from a reference if only their differences matter")
+    return ", and ".join(remedies)
 
 
 def describe(point: dict[str, float], digits: int = 8) -> str:

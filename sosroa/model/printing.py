@@ -15,7 +15,7 @@ from sosroa.kernel.balls import enclose, precision
 from sosroa.kernel.budget import spend
 from sosroa.kernel.graph import ONE, PI, Node, factors_of, terms_of, walk
 from sosroa.kernel.parser import parse
-from sosroa.kernel.system import constants
+from sosroa.kernel.system import Names
 
 
 def as_text(value: object, place: str = "expression", names: Collection[str] = ()) -> str:
@@ -37,12 +37,12 @@ def as_text(value: object, place: str = "expression", names: Collection[str] = (
     )
 
 
-def as_range(ends: object, name: str, parameters: Mapping[str, str]) -> tuple[str, ...]:
+def as_range(ends: object, name: str, known: Names) -> tuple[str, ...]:
     """The ends of an uncertain parameter's range. An irrational one is rounded outwards."""
     place, ends = f"[uncertain] {plain(name)}", getattr(ends, "tolist", lambda: ends)()
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise InputError(f"{place}: not a range; write [low, high]")
-    texts, known = [as_text(end, place, parameters) for end in ends], constants(parameters, {})
+    texts = [as_text(end, place, known) for end in ends]
     for i, sign in enumerate((-1, 1)):
         if (value := parse(texts[i], known, place).value).kind != "number":
             texts[i] = str(outwards(value, sign))

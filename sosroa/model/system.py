@@ -6,7 +6,7 @@ from typing import Any
 
 from sosroa.errors import InputError, plain
 from sosroa.kernel.parser import normal_name
-from sosroa.kernel.system import Equations
+from sosroa.kernel.system import Equations, constants
 
 Table = Mapping[Any, Any]
 SECTIONS = ("dynamics", "parameters", "uncertain", "definitions", "algebraic")
@@ -34,13 +34,19 @@ class System(Equations):
 
         given = dynamics, parameters, uncertain, definitions, algebraic
         tables = {s: _by_name(table, s) for s, table in zip(SECTIONS, given, strict=True)}
-        names = {name for table in tables.values() for name in table}
+        names = {name: section for section, table in tables.items() for name in table}
         ranges = tables.pop("uncertain")
+        for name in ranges.keys() & tables["parameters"].keys():
+            raise InputError(
+                f"[uncertain] {plain(name)}: also under [parameters]; remove it there, since a "
+                "parameter has either a value or a range"
+            )
         texts: dict[str, Any] = {
             section: {k: as_text(v, f"[{section}] {plain(k)}", names) for k, v in table.items()}
             for section, table in tables.items()
         }
-        texts["uncertain"] = {k: as_range(v, k, texts["parameters"]) for k, v in ranges.items()}
+        known = constants(texts["parameters"], names) if ranges else {}
+        texts["uncertain"] = {k: as_range(v, k, known) for k, v in ranges.items()}
         super().__init__(*[texts[section] for section in SECTIONS])
         _freeze(self)
 

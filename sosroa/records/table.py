@@ -149,7 +149,8 @@ def _places(
         if found:
             places[key] = found[0]
         elif key not in optional:
-            remedy = suggestion(name, set(header.cells) - set(wanted.values()), "add it")
+            rename = f"add it, or rename one of {plain(', '.join(header.cells), 120)}"
+            remedy = suggestion(name, set(header.cells) - set(wanted.values()), rename)
             raise InputError(f'{start}no column is named "{plain(name)}"; {remedy}{advice}')
     return places
 
