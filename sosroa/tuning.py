@@ -62,6 +62,7 @@ DOMAIN_TIME = 0.3  # the share of a time limit that choosing the box may take
 # From six states, terms above this degree hold at most two states. That keeps most of the gain of
 # degree 6 with 357 terms in place of 924.
 MIXED_DEGREE = 4
+DEAR_STATES = 5  # from here on, proving a lower degree first would add a quarter to the wait
 # V' <= -eps, or V >= 1 + delta, and the last width of the step that counts the points. Thin margins
 # give larger regions, dearer proofs and a less steady fit.
 MARGINS = (

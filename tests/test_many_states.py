@@ -5,10 +5,12 @@ import pytest
 from support import PROBLEMS, assert_converges
 
 import sosroa
+from sosroa import tuning
 from sosroa.clock import Clock
 from sosroa.local.ellipsoids import EllipsoidSearch
 from sosroa.model.box import short
 from sosroa.model.problem import request_of
+from sosroa.outer import degrees
 from sosroa.pipeline import checked
 from sosroa.search.settings import Settings
 from sosroa.search.setup import flow_of, set_up
@@ -47,6 +49,23 @@ def test_cells_keep_their_level_when_the_ellipsoid_is_too_large():
     tree = search._grown(form, search._box_of(form))
     draft = search._draft(form, short(0.999 * tree.level), tuple(tree.entries()), "")
     assert checked(draft, clock).contains([[0.99, 0], [1, 0]]).tolist() == [True, False]
+
+
+@pytest.mark.parametrize(("failing", "expected"), [(None, [12]), (12, [12, 6])])
+def test_a_lower_degree_is_proved_only_if_the_highest_fails(monkeypatch, failing, expected):
+    prove, tried = degrees._prove, []
+
+    def watched(setup, base, optimizer, to_beat):
+        tried.append(optimizer.fit.basis.degree)
+        if tried[-1] == failing:
+            raise sosroa.NotProved("too many cells")
+        return prove(setup, base, optimizer, to_beat)
+
+    monkeypatch.setattr(tuning, "DEAR_STATES", 2)
+    monkeypatch.setattr(degrees, "_prove", watched)
+    certificate = sosroa.certify(PROBLEMS / "swing.toml", effort="low")
+    assert tried == expected
+    assert certificate.volume() > 8
 
 
 def test_no_v1_is_fitted_when_v2_fills_the_box():

@@ -1,5 +1,6 @@
 """The search for the optimized V1: degrees in turn, each proved and offered as it is finished."""
 
+import copy
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 
@@ -91,21 +92,15 @@ def train(setup: Setup, optimizer: Optimizer, basis: Basis) -> None:
 
 def raise_degree(setup: Setup, base: Draft, sampler: Sampler) -> Generator[Draft, None, float]:
     """Yields each draft, and returns the largest share of the samples that one held."""
-    n, settings, clock = setup.flow.n, setup.settings, setup.clock
-    by_sos = setup.prover.prefers_sos
-    optimizer = Optimizer(sampler)
-    axes, even_only = axes_for(setup), is_odd(setup.flow, setup.domain) and sampler.favoured is None
-    ladder = degrees(setup)
+    n, clock, by_sos = setup.flow.n, setup.clock, setup.prover.prefers_sos
     is_stated = bool(setup.request.levels.keys() & {"gamma1", "gamma2"})
-    is_sparse = n >= 6 and settings.effort != "high" and not setup.request.v1.degree
     last: Draft | None = None
-    best = 0.0  # the largest share proved
-    for degree in ladder:
-        basis = Basis(axes, degree, even_only, tuning.MIXED_DEGREE if is_sparse else 0)
-        train(setup, optimizer, basis)
-        final = degree == ladder[-1]
-        if not final and (is_stated or (setup.request.v1.degree and not by_sos)):
+    best, highest = 0.0, 0  # the largest share proved, and the highest degree tried
+    for optimizer, final in _fits(setup, sampler, is_stated):
+        degree = optimizer.fit.basis.degree
+        if degree < highest and optimizer.share() < best:
             continue
+        highest = max(highest, degree)
         clock.say(
             f"proving V1 of degree {degree}, which holds about {optimizer.share():.1%} "
             f"of the samples"
@@ -133,6 +128,32 @@ def raise_degree(setup: Setup, base: Draft, sampler: Sampler) -> Generator[Draft
         if last and not (is_stated or setup.request.v1.degree) and best > _enough(setup, degree):
             break
     return best
+
+
+def _fits(setup: Setup, sampler: Sampler, is_stated: bool) -> Iterator[tuple[Optimizer, bool]]:
+    """The fits in the order in which to prove them, and whether each is the last.
+
+    In many states a proof costs far more than a fit. Unless time may run out, the highest degree
+    then goes first, and the others serve if it disappoints.
+    """
+    n, wanted, by_sos = setup.flow.n, setup.request.v1.degree, setup.prover.prefers_sos
+    optimizer, ladder, reserves = Optimizer(sampler), degrees(setup), list[Optimizer]()
+    axes, even_only = axes_for(setup), is_odd(setup.flow, setup.domain) and sampler.favoured is None
+    is_sparse = n >= 6 and setup.settings.effort != "high" and not wanted
+    is_dear = n >= tuning.DEAR_STATES and not by_sos and not setup.settings.time_limit
+    for degree in ladder:
+        basis = Basis(axes, degree, even_only, tuning.MIXED_DEGREE if is_sparse else 0)
+        train(setup, optimizer, basis)
+        if degree == ladder[-1]:
+            yield optimizer, not reserves
+        elif is_stated or (wanted and not by_sos):
+            continue
+        elif is_dear and optimizer.share() < _enough(setup, degree):
+            reserves.append(copy.copy(optimizer))
+        else:
+            yield optimizer, False
+    while reserves:
+        yield reserves.pop(), not reserves
 
 
 def _enough(setup: Setup, degree: int) -> float:

@@ -89,7 +89,7 @@ class Sampler:
         if len(each) == 1:
             return each[0]
         if rate is None:
-            chosen = self.rng.integers(len(each), size=points.shape[1])
+            chosen = np.asarray(self.rng.integers(len(each), size=points.shape[1]))
         else:
             chosen = np.array([rate(points, velocities) for velocities in each]).argmax(axis=0)
         return np.take_along_axis(each, chosen[None, None], axis=0)[0]
