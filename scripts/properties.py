@@ -56,8 +56,14 @@ def expression(rng: random.Random, depth: int) -> tuple[str, Function]:
         return leaf, lambda x, y: mp.mpf({"x": x, "y": y, "pi": mp.pi}.get(leaf, leaf))
     form = rng.choice([*FORMS, *list(FORMS)[:4] * 3])
     texts, parts = zip(*[expression(rng, depth - 1) for _ in range(form.count("{}"))], strict=True)
-    # mp.mpf refuses a complex number, which is how an undefined value shows.
-    return form.format(*texts), lambda x, y: mp.mpf(FORMS[form](*[f(x, y) for f in parts]))
+    return form.format(*texts), lambda x, y: real(FORMS[form](*[f(x, y) for f in parts]))
+
+
+def real(value: Any) -> Any:
+    """Refuses a complex number, which is how an undefined value shows, and a tower of powers."""
+    if (value := mp.mpf(value)) and abs(mp.mag(value)) > 10**4:  # mpmath would take hours over it
+        raise OverflowError
+    return value
 
 
 def ball(value: Any, digits: int) -> arb:
