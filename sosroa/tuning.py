@@ -26,6 +26,7 @@ SUBDIVISION_WORK = 3e8, 1e9, 4e9  # by effort, in two states; 1e9 takes about ha
 # Shares of that work at which a subdivision lowers its level, so as to finish. It comes late, since
 # it costs a tenth of the volume in six states and saves few cells.
 EASING_FROM, EASING_EVERY = 0.6, 0.06
+SUNK_SLIDE = 0.4  # of the level, per whole of that work done: the fall allowed to spare a restart
 WORK_MARGIN = 2  # a certificate's length must allow this many times the work of checking it
 # The last guard simulates the outermost certified points in so many directions, and as many others.
 GUARD_POINTS = 24
@@ -63,6 +64,7 @@ DOMAIN_TIME = 0.3  # the share of a time limit that choosing the box may take
 # degree 6 with 357 terms in place of 924.
 MIXED_DEGREE = 4
 DEAR_STATES = 5  # from here on, proving a lower degree first would add a quarter to the wait
+PROVED_SHARE = 0.9  # of a fit's volume, that its proof usually keeps in so many states
 # V' <= -eps, or V >= 1 + delta, and the last width of the step that counts the points. Thin margins
 # give larger regions, dearer proofs and a less steady fit.
 MARGINS = (

@@ -98,7 +98,7 @@ def raise_degree(setup: Setup, base: Draft, sampler: Sampler) -> Generator[Draft
     best, highest = 0.0, 0  # the largest share proved, and the highest degree tried
     for optimizer, final in _fits(setup, sampler, is_stated):
         degree = optimizer.fit.basis.degree
-        if degree < highest and optimizer.share() < best:
+        if degree < highest and tuning.PROVED_SHARE * optimizer.share() < best:
             continue
         highest = max(highest, degree)
         clock.say(

@@ -37,8 +37,13 @@ class Slide:
     option: int
     gap: float  # how far to stay below a point that breaks the claim
     most: float
-    spare: float = 0.0  # beyond `most`, to buy speed with; a slow proof is no counterexample
+    spare: float = 0.0  # more, which is granted as work is done
     amount: float = 0.0
+
+    def sink(self, share: float) -> None:
+        """The more of the allowed work is done, the dearer it is to mend V and start again."""
+        grant = self.spare * min(tuning.SUNK_SLIDE * share, 1)
+        self.most, self.spare = self.most + grant, self.spare - grant
 
 
 class Broken(NotProved):
@@ -138,16 +143,16 @@ class _Tree:
             batch = pending.pop()
             count = batch.centres.shape[1]
             cells += count
-            spent += count * math.prod(self.shape) + 20_000
-            spent += sum(option.coefficients.size for option in batch.options)
+            cost = count * math.prod(self.shape) + 20_000
+            cost += sum(option.coefficients.size for option in batch.options)
+            spent += cost
+            if self.slide:
+                self.slide.sink(cost / work)
             clock.tick(f"{self.claim.name}: {covered:.1%} of the box closed, cell {cells:,}")
             if spent > work or cells > limits.CELLS // 4 or batch.depth >= limits.DEPTH:
                 raise NotProved(f"{self.claim.name} needs too many cells")
             if self.slide and spent > work * (tuning.EASING_FROM + tuning.EASING_EVERY * eased):
                 eased += 1
-                price = min(self.slide.gap * 2**eased, self.slide.spare)
-                self.slide.spare -= price
-                self.slide.most += price
                 self._lower(self.slide.gap * 2**eased, batch.centres[:, 0])
 
             weights.append(self._multipliers(batch))
