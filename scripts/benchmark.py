@@ -85,14 +85,17 @@ def measured(*arguments: str | Path, package: Path | None = None) -> tuple[str, 
     return output, time.perf_counter() - began, peak
 
 
+def seconds_to_check(path: Path) -> float:
+    return float(re.search(r"Checked in ([\d.]+) s", measured("check", path)[0])[1])
+
+
 def run(problem: Path, options: list[str], path: Path, package: Path | None = None) -> Run:
     arguments = "certify", problem, "-o", path, "--json", "--quiet", *options
     output, seconds, memory = measured(*arguments, package=package)
     result = json.loads(output or "{}")
     if package or result.get("status") != "proved":
         return Run(result, seconds, memory)
-    checking = re.search(r"Checked in ([\d.]+) s", measured("check", path)[0])[1]
-    return Run(result, seconds, memory, float(checking))
+    return Run(result, seconds, memory, seconds_to_check(path))
 
 
 def share(name: str, runs: list[Run], key: str = "volume") -> str:

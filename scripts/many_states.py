@@ -7,12 +7,11 @@ accelerates the first of them.
 """
 
 import json
-import re
 import sys
 import tempfile
 from pathlib import Path
 
-from benchmark import measured
+from benchmark import measured, seconds_to_check
 
 
 def chain(count: int) -> str:
@@ -31,8 +30,7 @@ def chain(count: int) -> str:
 def costs(command: str, problem: Path) -> tuple[dict, list[str]]:
     path = problem.with_name(f"{command}.json")
     output, seconds, memory = measured(command, problem, "-o", path, "--json", "--quiet")
-    checking = re.search(r"Checked in ([\d.]+) s", measured("check", path)[0])[1]
-    return json.loads(output), [f"{seconds:.1f}", f"{float(checking):.1f}", f"{memory:.2f}"]
+    return json.loads(output), [f"{seconds:.1f}", f"{seconds_to_check(path):.1f}", f"{memory:.2f}"]
 
 
 def main() -> None:

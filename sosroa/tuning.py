@@ -26,6 +26,7 @@ SUBDIVISION_WORK = 3e8, 1e9, 4e9  # by effort, in two states; 1e9 takes about ha
 # Shares of that work at which a subdivision lowers its level, so as to finish. It comes late, since
 # it costs a tenth of the volume in six states and saves few cells.
 EASING_FROM, EASING_EVERY = 0.6, 0.06
+MOST_SLIDE = 0.9  # of a level: the most that one subdivision may lower it, for whatever reason
 SUNK_SLIDE = 0.4  # of the level, per whole of that work done: the fall allowed to spare a restart
 WORK_MARGIN = 2  # a certificate's length must allow this many times the work of checking it
 # The last guard simulates the outermost certified points in so many directions, and as many others.

@@ -126,6 +126,7 @@ RATE = '[dynamics]\nx = "-x + z"\n'
         (RATE + "[uncertain]\nz = [1, 0]", 2, "low < high"),
         (RATE + "[uncertain]\nz = 1", 2, "[low, high]"),
         (RATE + "[uncertain]\nz = [0, 1]\n[parameters]\nz = 1", 2, "remove it there"),
+        (RATE + "[uncertain]\nz = [0, 1]\n[definitions]\nz = 1", 2, "rename"),
         (RATE + '[uncertain]\np = [0, 1]\n[parameters]\nz = "2*p"', 2, "under [definitions]"),
         (RATE + '[uncertain]\nz = [0, "x"]', 2, "not a constant"),
         ('[dynamics]\nx = "1/x^2 + x^2"', 2, "the rate of x is undefined there"),

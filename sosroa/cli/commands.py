@@ -79,7 +79,11 @@ def _certify_many(options: Namespace) -> int:
             check_writable(target)
     outcomes = certify_files(options.problems, targets, _settings(options), options.jobs)
     print(json.dumps([outcome.facts for outcome in outcomes]) if options.json else outcomes)
-    return max({"proved": 0, "error": 2}.get(outcome.status, 1) for outcome in outcomes)
+    return _exit_status([outcome.status for outcome in outcomes])
+
+
+def _exit_status(statuses: list[str]) -> int:
+    return max({"proved": 0, "error": 2}.get(status, 1) for status in statuses)
 
 
 def check(options: Namespace) -> int:
@@ -93,14 +97,15 @@ def check(options: Namespace) -> int:
         try:
             cleared = load_certificate(path).clearing_time
         except SosroaError as error:
-            statuses.append(2 if isinstance(error, InputError) else 1)
-            print(f"{outcome_of(error)['status']}: {plain(error, 2000)}", flush=True)
+            statuses.append(outcome_of(error)["status"])
+            print(f"{statuses[-1]}: {plain(error, 2000)}", flush=True)
         else:
-            statuses.append(0)
+            statuses.append("proved")
             claim = "a region" if cleared is None else f"clearing times up to {cleared} s"
             print(f"proved: {label(path)}: {claim}", flush=True)
-    print(f"{statuses.count(0)} of {len(statuses)} hold. Check one alone to read its statement.")
-    return max(statuses)
+    proved = statuses.count("proved")
+    print(f"{proved} of {len(statuses)} hold. Check one alone to read its statement.")
+    return _exit_status(statuses)
 
 
 def plot(options: Namespace) -> int:

@@ -36,9 +36,9 @@ class System(Equations):
         tables = {s: _by_name(table, s) for s, table in zip(SECTIONS, given, strict=True)}
         names = {name: section for section, table in tables.items() for name in table}
         ranges = tables.pop("uncertain")
-        for name in ranges.keys() & tables["parameters"].keys():
+        if both := [name for name in ranges if name in tables["parameters"]]:
             raise InputError(
-                f"[uncertain] {plain(name)}: also under [parameters]; remove it there, since a "
+                f"[uncertain] {plain(both[0])}: also under [parameters]; remove it there, since a "
                 "parameter has either a value or a range"
             )
         texts: dict[str, Any] = {

@@ -189,7 +189,9 @@ def _prove(setup: Setup, base: Draft, optimizer: Optimizer, to_beat: float) -> D
             if not useful:
                 raise _NoGain
             try:
-                slide = optimizer.room_below(obstacle.level) + 2 * gaps[0] if repairs > 0 else 0.9
+                slide = tuning.MOST_SLIDE
+                if repairs > 0:
+                    slide = optimizer.room_below(obstacle.level) + 2 * gaps[0]
                 return prove_outer(setup, base, function, evaluate, obstacle, useful, slide)
             except Broken as error:
                 if repairs <= 0:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from sosroa import tuning
 from sosroa.kernel.statement import Function, Region
 from sosroa.local.eta import prove_gamma1
 from sosroa.local.gamma3 import Draft
@@ -33,7 +34,7 @@ def prove_outer(
     evaluate: Evaluator,
     obstacle: Obstacle,
     gaps: tuple[float, ...],
-    slide: float = 0.9,
+    slide: float = tuning.MOST_SLIDE,
 ) -> Draft:
     flow, box, hole = setup.flow, setup.domain, hole_of(setup, base)
     level = Level(

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
+from sosroa import tuning
 from sosroa.errors import NotProved, Refuted
 from sosroa.kernel.balls import rational
 from sosroa.kernel.chebyshev import Box
@@ -40,20 +41,21 @@ class Level:
 
 
 def highest(
-    prover: Prover, level: Level, gaps: Sequence[float], slide: float = 0.9
+    prover: Prover, level: Level, gaps: Sequence[float], slide: float = tuning.MOST_SLIDE
 ) -> tuple[Fraction, Proofs]:
     """The level proved at the first of `gaps` below the estimate, all as shares of its span.
 
     Subdivision may lower it by up to `slide` more; beyond that it raises Broken, with the point.
     """
     kept: dict[object, Proof] = {}
+    spare = max(tuning.MOST_SLIDE - slide, 0) * level.span
     failure = NotProved(f"no value of {level.name} was proved")
     for gap in gaps:
         step = gap * level.span
         value = short(level.obstacle.level - step, step, 2)
         try:
             while True:
-                room = Slide(0, step, slide * level.span, max(0.9 - slide, 0) * level.span)
+                room = Slide(0, step, slide * level.span, spare)
                 proofs, lowered = _pass(prover, level, value, room, kept)
                 if not lowered:
                     return value, proofs
