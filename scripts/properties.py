@@ -20,11 +20,11 @@ from flint import arb, arb_mat
 from mpmath import mp
 
 import sosroa
-from sosroa.kernel.balls import enclose, interval, precision, rational
-from sosroa.kernel.budget import metered
-from sosroa.kernel.chebyshev import Modeller
-from sosroa.kernel.equilibrium import Equilibrium
-from sosroa.kernel.recast import Recast
+from sosroa.kernel.arithmetic.balls import enclose, interval, precision, rational
+from sosroa.kernel.arithmetic.budget import metered
+from sosroa.kernel.arithmetic.chebyshev import Modeller
+from sosroa.kernel.dynamics.equilibrium import Equilibrium
+from sosroa.kernel.dynamics.recast import Recast
 
 Function = Callable[[Any, Any], Any]
 

@@ -15,8 +15,8 @@ import numpy as np
 import sosroa
 from sosroa.certificate.certificate import contents, local_volume
 from sosroa.model.box import even, half_widths
+from sosroa.numerics.simulate.converse import Cost, integrals
 from sosroa.present.plot import Picture, new_figure, save_figure
-from sosroa.simulate.converse import Cost, integrals
 
 PROBLEMS = Path(__file__).parent.parent / "problems"
 PRINTED = {

@@ -22,15 +22,15 @@ from pathlib import Path
 from typing import Any
 
 from sosroa.certificate.certificate import Certificate
-from sosroa.clock import Clock
 from sosroa.errors import InputError, NotProved, outcome_of, plain
-from sosroa.files import FilePath, label, matching
 from sosroa.model.problem import Problem, request_of
 from sosroa.model.system import System
 from sosroa.pipeline import run
 from sosroa.present import report
-from sosroa.process import one_blas_thread
-from sosroa.search.settings import Settings
+from sosroa.regions.settings import Settings
+from sosroa.runtime.clock import Clock
+from sosroa.runtime.files import FilePath, label, matching
+from sosroa.runtime.process import one_blas_thread
 
 Job = System | Problem | FilePath
 

@@ -9,26 +9,26 @@ import numpy as np
 from sosroa import tuning
 from sosroa.certificate.certificate import Certificate
 from sosroa.certificate.drafts import certificate_of, with_notes
-from sosroa.clock import Clock, OutOfTime
+from sosroa.certificate.issuing import Memory
 from sosroa.errors import CertificateRejected, InputError, NotProved, Refuted
-from sosroa.files import FilePath
-from sosroa.kernel.balls import precision
-from sosroa.local.gamma3 import Draft
-from sosroa.local.v2 import drafts_with_v2
+from sosroa.kernel.arithmetic.balls import precision
 from sosroa.model.box import volume_of
 from sosroa.model.numeric import Array
 from sosroa.model.problem import Problem, Request, request_of
 from sosroa.model.system import System
-from sosroa.outer.evidence import Evidence
-from sosroa.outer.gamma2 import hole_of
-from sosroa.outer.v1 import cost_of, drafts_with_v1
-from sosroa.process import one_blas_thread
 from sosroa.records.reading import records_of
-from sosroa.search.domain import cut_note
-from sosroa.search.guard import confirm
-from sosroa.search.settings import Settings
-from sosroa.search.setup import Setup, set_up
-from sosroa.storage.issuing import Memory
+from sosroa.regions.domain import cut_note
+from sosroa.regions.guard import confirm
+from sosroa.regions.settings import Settings
+from sosroa.regions.setup import Setup, set_up
+from sosroa.regions.v1.evidence import Evidence
+from sosroa.regions.v1.gamma2 import hole_of
+from sosroa.regions.v1.v1 import cost_of, drafts_with_v1
+from sosroa.regions.v2.gamma3 import Draft
+from sosroa.regions.v2.v2 import drafts_with_v2
+from sosroa.runtime.clock import Clock, OutOfTime
+from sosroa.runtime.files import FilePath
+from sosroa.runtime.process import one_blas_thread
 
 
 def certify(

@@ -14,28 +14,28 @@ from flint import fmpq
 from numpy.typing import ArrayLike
 
 from sosroa.certificate.certificate import Certificate
-from sosroa.clock import Clock
 from sosroa.errors import InputError
-from sosroa.files import FilePath
-from sosroa.kernel.balls import precision
-from sosroa.kernel.polynomial import Poly, exponents_of
-from sosroa.kernel.statement import Function
-from sosroa.local.gamma3 import Draft
-from sosroa.local.v2 import draft_with_v2
+from sosroa.kernel.arithmetic.balls import precision
+from sosroa.kernel.arithmetic.polynomial import Poly, exponents_of
+from sosroa.kernel.theorems.statement import Function
 from sosroa.model.numeric import Array
 from sosroa.model.problem import Problem, request_of, with_v1
 from sosroa.model.symbolic import function_named
 from sosroa.model.system import System
-from sosroa.numeric.basis import Basis, is_odd
-from sosroa.numeric.evaluation import evaluator
-from sosroa.outer import degrees, v1
-from sosroa.outer.gamma2 import hole_of
-from sosroa.outer.optimized import Optimizer
+from sosroa.numerics.basis import Basis, is_odd
+from sosroa.numerics.evaluation import evaluator
+from sosroa.numerics.simulate.converse import converse, integrals
 from sosroa.pipeline import checked
-from sosroa.search.positivity import prove_containment, prove_positive
-from sosroa.search.settings import Settings
-from sosroa.search.setup import Setup, flow_of, set_up
-from sosroa.simulate.converse import converse, integrals
+from sosroa.regions.positivity import prove_containment, prove_positive
+from sosroa.regions.settings import Settings
+from sosroa.regions.setup import Setup, flow_of, set_up
+from sosroa.regions.v1 import degrees, v1
+from sosroa.regions.v1.gamma2 import hole_of
+from sosroa.regions.v1.optimized import Optimizer
+from sosroa.regions.v2.gamma3 import Draft
+from sosroa.regions.v2.v2 import draft_with_v2
+from sosroa.runtime.clock import Clock
+from sosroa.runtime.files import FilePath
 
 __all__ = [
     "converse_function",

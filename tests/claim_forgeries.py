@@ -7,10 +7,9 @@ import numpy as np
 from forging import of_claim, origin, region, statement, whole
 
 import sosroa
-from sosroa.kernel.checker import check_claim
-from sosroa.kernel.claims import Theory
-from sosroa.kernel.equilibrium import Equilibrium
-from sosroa.kernel.proofs import (
+from sosroa.kernel.dynamics.equilibrium import Equilibrium
+from sosroa.kernel.proofs.checker import check_claim
+from sosroa.kernel.proofs.kinds import (
     Bound,
     Branch,
     Denominator,
@@ -20,7 +19,8 @@ from sosroa.kernel.proofs import (
     Subdivision,
     SumOfSquares,
 )
-from sosroa.kernel.statement import Polynomial
+from sosroa.kernel.theorems.claims import Theory
+from sosroa.kernel.theorems.statement import Polynomial
 
 LINE, PLANE, KINKED = {"x": "-x"}, {"x": "-x", "y": "-y"}, {"x": "-x + abs(x)/2"}
 LINEAR, UNIT = {"gamma3/decrease": Linearisation()}, region("x^2", 0.25, 1)

@@ -1,9 +1,6 @@
 import os
-import sys
-from pathlib import Path
 
 # Two test processes share two cores, and the same threads give the same rounding.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
-sys.path.insert(0, str(Path(__file__).parent.parent / "scripts"))

@@ -8,15 +8,15 @@ import numpy as np
 from support import checked, document
 
 import sosroa
-from sosroa.clock import Clock
-from sosroa.kernel.balls import precision
-from sosroa.kernel.checker import check_claim
-from sosroa.kernel.claims import Claim, Option, Theory
-from sosroa.kernel.equilibrium import Equilibrium
-from sosroa.kernel.proofs import Linearisation
-from sosroa.kernel.statement import Ball, Formula, Local, Region, Statement
+from sosroa.certificate.writer import to_json
+from sosroa.kernel.arithmetic.balls import precision
+from sosroa.kernel.dynamics.equilibrium import Equilibrium
+from sosroa.kernel.proofs.checker import check_claim
+from sosroa.kernel.proofs.kinds import Linearisation
+from sosroa.kernel.theorems.claims import Claim, Option, Theory
+from sosroa.kernel.theorems.statement import Ball, Formula, Local, Region, Statement
 from sosroa.provers.dispatch import Prover
-from sosroa.storage.writer import to_json
+from sosroa.runtime.clock import Clock
 
 
 def edited(kind, path, change):

@@ -6,10 +6,10 @@ from fractions import Fraction
 from forging import origin, region
 
 import sosroa
-from sosroa.kernel.checker import check_claim
-from sosroa.kernel.claims import Theory
-from sosroa.kernel.proofs import Cut, Ellipsoids, Sector, Term
-from sosroa.kernel.statement import Ball, Local
+from sosroa.kernel.proofs.checker import check_claim
+from sosroa.kernel.proofs.kinds import Cut, Ellipsoids, Sector, Term
+from sosroa.kernel.theorems.claims import Theory
+from sosroa.kernel.theorems.statement import Ball, Local
 
 SQUARE = (Term("product", (0, 0)),)
 

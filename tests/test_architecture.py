@@ -10,20 +10,17 @@ import sosroa
 # A module may import only from its own layer and those before it.
 LAYERS = [
     ("kernel",),
-    ("errors", "files", "clock", "cores", "process", "tuning", "__version__"),
+    ("errors", "runtime", "tuning", "__version__"),
     ("model",),
-    ("storage", "certificate"),
-    ("simulate",),
-    ("numeric",),
+    ("certificate",),
+    ("numerics",),
     ("records",),
     ("provers",),
-    ("search",),
-    ("local",),
-    ("outer",),
+    ("regions",),
     ("pipeline", "present"),
     ("batch", "clearing", "stages", "tracing"),
     ("grid", "power"),
-    ("cli", "plot", "trajectories", "__main__", "__init__"),
+    ("cli", "plot", "simulate", "trajectories", "__main__", "__init__"),
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 
@@ -60,7 +57,7 @@ def imports():
 
 def test_no_import_cycle_even_a_lazy_one():
     order = list(graphlib.TopologicalSorter(imports()).static_order())
-    assert order.index("sosroa.kernel.graph") < order.index("sosroa.pipeline")
+    assert order.index("sosroa.kernel.expr.graph") < order.index("sosroa.pipeline")
 
 
 def test_the_kernel_imports_only_flint_numpy_and_the_standard_library():

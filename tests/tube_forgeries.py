@@ -11,8 +11,8 @@ from forging import best_proofs, region, statement
 from support import checked
 
 import sosroa
-from sosroa.storage import patches
-from sosroa.storage.writer import to_json
+from sosroa.certificate import patches
+from sosroa.certificate.writer import to_json
 
 # After the fault, x converges exactly if |x| < 1. The checker's ball contracts up to about 0.4.
 CUBIC = sosroa.System({"x": "x^3 - x"})

@@ -1,1 +1,1 @@
-"""What a certificate claims, its file format and its checker. Trusted."""
+"""Certificates: writing them, opening those of earlier formats, and what they tell."""

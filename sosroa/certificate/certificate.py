@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from sosroa.certificate.proved import Levels, Proved, contents, local_volume
 from sosroa.errors import CertificateRejected, InputError
-from sosroa.files import FilePath, label, read_text, write_atomically
 from sosroa.kernel import limits
-from sosroa.kernel.contents import Contents, accept
+from sosroa.kernel.format.contents import Contents, accept
+from sosroa.runtime.files import FilePath, label, read_text, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,13 +58,13 @@ class Certificate(Proved):
 
 
 def _migrate(*arguments: Any) -> Any:
-    from sosroa.storage.migration import from_version_1
+    from sosroa.certificate.migration import from_version_1
 
     return from_version_1(*arguments)
 
 
 def _solve(*arguments: Any) -> Any:
-    from sosroa.storage.patches import patch_for
+    from sosroa.certificate.patches import patch_for
 
     return patch_for(*arguments)
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from sosroa.certificate.certificate import Certificate, holding
+from sosroa.certificate.issuing import Memory, issue
 from sosroa.certificate.proved import contents
+from sosroa.certificate.writer import add_fault, replace_notes, to_json
 from sosroa.errors import plain
-from sosroa.kernel.proofs import Proof
-from sosroa.kernel.statement import Statement
-from sosroa.kernel.tube_plan import Fault
-from sosroa.storage.issuing import Memory, issue
-from sosroa.storage.writer import add_fault, replace_notes, to_json
+from sosroa.kernel.proofs.kinds import Proof
+from sosroa.kernel.proofs.tube.plan import Fault
+from sosroa.kernel.theorems.statement import Statement
 
 
 def certificate_of(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from sosroa.kernel.contents import Contents
+from sosroa.kernel.format.contents import Contents
 from sosroa.model.system import System, as_system
 
 if TYPE_CHECKING:

@@ -11,10 +11,10 @@ from flint import arb_mat
 from numpy.typing import ArrayLike
 
 from sosroa.errors import InputError, plain
-from sosroa.kernel.balls import precision
-from sosroa.kernel.chebyshev import Array
-from sosroa.kernel.contents import Contents
-from sosroa.kernel.membership import Membership
+from sosroa.kernel.arithmetic.balls import precision
+from sosroa.kernel.arithmetic.chebyshev import Array
+from sosroa.kernel.format.contents import Contents
+from sosroa.kernel.theorems.membership import Membership
 from sosroa.model.box import even
 
 _SAMPLES = 2**17

@@ -11,29 +11,29 @@ import numpy as np
 from sosroa import tuning
 from sosroa.certificate.certificate import Certificate, contents
 from sosroa.certificate.drafts import with_fault, with_notes
+from sosroa.certificate.writer import to_json
 from sosroa.clearing.estimate import Simulation
 from sosroa.clearing.neighbourhood import neighbourhood
 from sosroa.clearing.plan import Plan
-from sosroa.clock import Clock, OutOfTime
 from sosroa.errors import CertificateRejected, InputError, NotProved, plain
-from sosroa.files import FilePath
-from sosroa.kernel.balls import precision
-from sosroa.kernel.tube_bounds import Norm
-from sosroa.kernel.tube_plan import Case, Fault, cases
+from sosroa.kernel.arithmetic.balls import precision
+from sosroa.kernel.proofs.tube.bounds import Norm
+from sosroa.kernel.proofs.tube.plan import Case, Fault, cases
 from sosroa.model.box import between, ends_of, short
 from sosroa.model.numeric import Array
 from sosroa.model.problem import Fault as WrittenFault
 from sosroa.model.problem import Problem, Request, request_of
 from sosroa.model.system import as_system
-from sosroa.numeric.evaluation import Sublevel
+from sosroa.numerics.evaluation import Sublevel
+from sosroa.numerics.simulate.flow import Flow
 from sosroa.pipeline import Aim, run
 from sosroa.present.report import summary
-from sosroa.process import one_blas_thread
-from sosroa.search.advice import require_stability
-from sosroa.search.settings import Settings
-from sosroa.search.setup import Setup, flow_of
-from sosroa.simulate.flow import Flow
-from sosroa.storage.writer import to_json
+from sosroa.regions.advice import require_stability
+from sosroa.regions.settings import Settings
+from sosroa.regions.setup import Setup, flow_of
+from sosroa.runtime.clock import Clock, OutOfTime
+from sosroa.runtime.files import FilePath
+from sosroa.runtime.process import one_blas_thread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,19 +11,19 @@ import scipy.integrate
 from numpy.polynomial.chebyshev import chebval
 
 from sosroa import tuning
+from sosroa.certificate.patches import plain
 from sosroa.clearing.norm import jacobians, norm_for
 from sosroa.clearing.stepping import Stepper, Stride
-from sosroa.clock import Clock
 from sosroa.errors import InputError
-from sosroa.kernel.graph import terms_of, walk
-from sosroa.kernel.tube_bounds import Norm
-from sosroa.kernel.tube_field import Field
-from sosroa.kernel.tubes import Front, front_at
+from sosroa.kernel.expr.graph import terms_of, walk
+from sosroa.kernel.proofs.tube.bounds import Norm
+from sosroa.kernel.proofs.tube.field import Field
+from sosroa.kernel.proofs.tube.steps import Front, front_at
 from sosroa.model.numeric import Array
 from sosroa.model.problem import Fault
-from sosroa.simulate.flow import Flow
-from sosroa.simulate.integrate import Pointwise, follow
-from sosroa.storage.patches import plain
+from sosroa.numerics.simulate.flow import Flow
+from sosroa.numerics.simulate.integrate import Pointwise, follow
+from sosroa.runtime.clock import Clock
 
 
 class Simulation:

@@ -5,17 +5,17 @@ from fractions import Fraction
 import numpy as np
 
 from sosroa.errors import CertificateRejected, NotProved
-from sosroa.kernel.checker import check_claim
-from sosroa.kernel.equilibrium import Equilibrium
-from sosroa.kernel.proofs import Bound, Linearisation, Proof
-from sosroa.kernel.statement import Ball, Local, Region, Statement
-from sosroa.local.gamma3 import Draft
+from sosroa.kernel.dynamics.equilibrium import Equilibrium
+from sosroa.kernel.proofs.checker import check_claim
+from sosroa.kernel.proofs.kinds import Bound, Linearisation, Proof
+from sosroa.kernel.theorems.statement import Ball, Local, Region, Statement
 from sosroa.model.box import short
 from sosroa.model.numeric import Array
 from sosroa.model.problem import Request
-from sosroa.numeric.quadratic import Ellipsoid, quadratic
-from sosroa.search.domain import as_offsets
-from sosroa.simulate.flow import Flow
+from sosroa.numerics.quadratic import Ellipsoid, quadratic
+from sosroa.numerics.simulate.flow import Flow
+from sosroa.regions.domain import as_offsets
+from sosroa.regions.v2.gamma3 import Draft
 
 
 def neighbourhood(

@@ -5,9 +5,9 @@ import scipy.linalg
 import scipy.optimize
 
 from sosroa import tuning
-from sosroa.kernel.tube_field import Field
+from sosroa.certificate.patches import plain
+from sosroa.kernel.proofs.tube.field import Field
 from sosroa.model.numeric import Array
-from sosroa.storage.patches import plain
 
 
 def jacobians(field: Field, points: Array) -> Array:

@@ -7,15 +7,15 @@ from fractions import Fraction
 
 from sosroa import tuning
 from sosroa.clearing.stepping import Stepper, Stride, Stuck, TooWide
-from sosroa.clock import Clock
 from sosroa.errors import CertificateRejected, SosroaError
-from sosroa.kernel.statement import Region
-from sosroa.kernel.tube_field import Span
-from sosroa.kernel.tube_plan import Case, Leg, Piece
-from sosroa.kernel.tubes import Front, Step, Target
+from sosroa.kernel.proofs.tube.field import Span
+from sosroa.kernel.proofs.tube.plan import Case, Leg, Piece
+from sosroa.kernel.proofs.tube.steps import Front, Step, Target
+from sosroa.kernel.theorems.statement import Region
 from sosroa.model.box import half_widths
-from sosroa.numeric.evaluation import Sublevel
-from sosroa.simulate.flow import Flow
+from sosroa.numerics.evaluation import Sublevel
+from sosroa.numerics.simulate.flow import Flow
+from sosroa.runtime.clock import Clock
 
 
 class Plan:

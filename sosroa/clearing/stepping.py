@@ -9,14 +9,14 @@ from fractions import Fraction
 import numpy as np
 
 from sosroa import tuning
-from sosroa.clock import Clock
+from sosroa.certificate.patches import DEGREE, MORE_COLUMNS, patch_for, plain
 from sosroa.errors import CertificateRejected
-from sosroa.kernel.tube_bounds import Bounds, Norm
-from sosroa.kernel.tube_field import Field, Span
-from sosroa.kernel.tube_floats import UNIT
-from sosroa.kernel.tubes import Front, Step, Tube
+from sosroa.kernel.proofs.tube.bounds import Bounds, Norm
+from sosroa.kernel.proofs.tube.field import Field, Span
+from sosroa.kernel.proofs.tube.floats import UNIT
+from sosroa.kernel.proofs.tube.steps import Front, Step, Tube
 from sosroa.model.numeric import Array
-from sosroa.storage.patches import DEGREE, MORE_COLUMNS, patch_for, plain
+from sosroa.runtime.clock import Clock
 
 
 class Stuck(Exception):

@@ -9,7 +9,7 @@ from importlib import import_module
 
 from sosroa import __version__
 from sosroa.errors import InputError, SosroaError, outcome_of, plain
-from sosroa.files import matching
+from sosroa.runtime.files import matching
 
 _EXIT = "Exit status: 0 proved; 1 not proved, refuted or rejected; 2 bad input."
 

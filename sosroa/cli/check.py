@@ -5,8 +5,8 @@ from argparse import Namespace
 
 from sosroa.certificate.certificate import contents, load_certificate
 from sosroa.errors import CertificateRejected
-from sosroa.files import label
 from sosroa.present.theorem import theorem
+from sosroa.runtime.files import label
 
 
 def check(options: Namespace) -> int:

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sosroa.errors import InputError, NotProved, SosroaError, outcome_of, plain
-from sosroa.files import check_writable, label, make_folder
+from sosroa.runtime.files import check_writable, label, make_folder
 
 if TYPE_CHECKING:
-    from sosroa.search.settings import Settings
+    from sosroa.regions.settings import Settings
 
 
 def certify(options: Namespace) -> int:
@@ -22,10 +22,10 @@ def certify(options: Namespace) -> int:
         raise InputError("--jobs: not positive; give 1 or more")
     if len(options.problems) > 1:
         return _certify_many(options)
-    from sosroa.clock import Clock
     from sosroa.model.problem import request_of
     from sosroa.pipeline import run
     from sosroa.present import report
+    from sosroa.runtime.clock import Clock
 
     clock = Clock(options.time_limit, not options.quiet)
     request, settings = request_of(options.problems[0]), _settings(options)
@@ -191,7 +191,7 @@ def cct(options: Namespace) -> int:
 
 def screen(options: Namespace) -> int:
     from sosroa import power
-    from sosroa.grid.workers import Workers
+    from sosroa.runtime.workers import Workers
 
     if options.jobs < 1:
         raise InputError("--jobs: not positive; give 1 or more")
@@ -246,7 +246,7 @@ def screen(options: Namespace) -> int:
 
 
 def _settings(options: Namespace) -> "Settings":
-    from sosroa.search.settings import Settings
+    from sosroa.regions.settings import Settings
 
     if options.fill and not options.data:
         raise InputError("--fill: there is no data whose gaps to fill; give --data too")

@@ -13,14 +13,14 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from sosroa.errors import InputError, plain
-from sosroa.files import FilePath, write_atomically
 from sosroa.grid import power_flow
-from sosroa.grid.machine_data import Key, Machine
+from sosroa.grid.io.machine_data import Key, Machine
+from sosroa.grid.io.tables import read_rows
 from sosroa.grid.network import TIE, Branch, Generator, Network, Phasors, identifier, listed
 from sosroa.grid.swing import Disturbance, Swing
-from sosroa.grid.tables import read_rows
 from sosroa.model.numeric import Array
 from sosroa.model.problem import Problem
+from sosroa.runtime.files import FilePath, write_atomically
 
 Trip = str | Sequence[int | str]  # "16-17", "16-17:2", (16, 17) or (16, 17, "2")
 

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from sosroa.errors import InputError, plain
-from sosroa.files import FilePath, label
 from sosroa.grid.case import Case
-from sosroa.grid.formats import FORMATS, read_network
-from sosroa.grid.machine_data import Key, Machine, read_dyr, read_machines
+from sosroa.grid.io.formats import FORMATS, read_network
+from sosroa.grid.io.machine_data import Key, Machine, read_dyr, read_machines
+from sosroa.grid.io.pandapower_nets import from_pandapower
 from sosroa.grid.network import Network, listed
-from sosroa.grid.pandapower_nets import from_pandapower
 from sosroa.kernel import limits
+from sosroa.runtime.files import FilePath, label
 
 BUNDLED = {path.stem: path for path in sorted((Path(__file__).parent / "cases").glob("*.raw"))}
 

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 from sosroa.certificate.certificate import Certificate, load_certificate
 from sosroa.errors import plain
-from sosroa.files import FilePath
 from sosroa.grid.case import Case, Contingency, branch_name
-from sosroa.grid.tables import write_rows
+from sosroa.grid.io.tables import write_rows
+from sosroa.runtime.files import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -18,7 +18,6 @@ from sosroa.certificate.certificate import Certificate, contents
 from sosroa.certificate.drafts import with_notes
 from sosroa.clearing import clearing_time
 from sosroa.errors import InputError, SosroaError, outcome_of, plain
-from sosroa.files import FilePath, check_writable, make_folder, read_text, write_atomically
 from sosroa.grid.case import Case, Contingency, Islands, disturbance
 from sosroa.grid.reading import positive
 from sosroa.grid.results import Result, Screening, rounded_down
@@ -26,7 +25,8 @@ from sosroa.grid.swing import Disturbance, NoEquilibrium
 from sosroa.kernel import limits
 from sosroa.model.comparison import mismatch
 from sosroa.model.problem import request_of
-from sosroa.process import one_blas_thread
+from sosroa.runtime.files import FilePath, check_writable, make_folder, read_text, write_atomically
+from sosroa.runtime.process import one_blas_thread
 
 # A finished certificate's last note. Like all notes it proves nothing, and gives only the estimate.
 _SIMULATED = "The first clearing time that fails in simulation, an estimate in seconds: "

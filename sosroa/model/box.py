@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from sosroa.kernel.chebyshev import Box
+from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.model.numeric import Array
 
 

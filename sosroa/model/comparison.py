@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 from sosroa.errors import InputError, plain
-from sosroa.kernel.balls import precision
-from sosroa.kernel.budget import allowance, metered, spend
-from sosroa.kernel.contents import Contents
-from sosroa.kernel.graph import ZERO, Node, expanded, factors_of, terms_of
-from sosroa.kernel.parser import Guard
-from sosroa.kernel.statement import Formula, Statement
-from sosroa.kernel.system import Equations
+from sosroa.kernel.arithmetic.balls import precision
+from sosroa.kernel.arithmetic.budget import allowance, metered, spend
+from sosroa.kernel.dynamics.system import Equations
+from sosroa.kernel.expr.graph import ZERO, Node, expanded, factors_of, terms_of
+from sosroa.kernel.expr.parser import Guard
+from sosroa.kernel.format.contents import Contents
+from sosroa.kernel.theorems.statement import Formula, Statement
 from sosroa.model.equilibrium import describe, find_equilibrium
 from sosroa.model.problem import Request
 

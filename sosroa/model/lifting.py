@@ -3,12 +3,12 @@
 import math
 from fractions import Fraction
 
-from sosroa.kernel.chebyshev import Box
-from sosroa.kernel.claims import Claim
-from sosroa.kernel.polynomial import Poly
-from sosroa.kernel.proofs import Denominator
-from sosroa.kernel.recast import Recast
-from sosroa.kernel.reductions import cleared
+from sosroa.kernel.arithmetic.chebyshev import Box
+from sosroa.kernel.arithmetic.polynomial import Poly
+from sosroa.kernel.dynamics.recast import Recast
+from sosroa.kernel.proofs.kinds import Denominator
+from sosroa.kernel.proofs.reductions import cleared
+from sosroa.kernel.theorems.claims import Claim
 from sosroa.model.printing import text_of
 
 _MOST_MULTIPLE = 12  # the checker's limit

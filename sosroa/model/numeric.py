@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sosroa.kernel.balls import enclose, precision
-from sosroa.kernel.equilibrium import middles
-from sosroa.kernel.graph import Node, number, substitute, walk
-from sosroa.kernel.system import Equations
+from sosroa.kernel.arithmetic.balls import enclose, precision
+from sosroa.kernel.dynamics.equilibrium import middles
+from sosroa.kernel.dynamics.system import Equations
+from sosroa.kernel.expr.graph import Node, number, substitute, walk
 
 Array = NDArray[Any]
 # Maps points (n, N), one column each, to values (m, N).

@@ -11,11 +11,11 @@ from flint import arb
 
 from sosroa.errors import InputError, plain
 from sosroa.kernel import limits
-from sosroa.kernel.balls import enclose, precision
-from sosroa.kernel.budget import spend
-from sosroa.kernel.graph import ONE, PI, Node, factors_of, terms_of, walk
-from sosroa.kernel.parser import parse
-from sosroa.kernel.system import Names
+from sosroa.kernel.arithmetic.balls import enclose, precision
+from sosroa.kernel.arithmetic.budget import spend
+from sosroa.kernel.dynamics.system import Names
+from sosroa.kernel.expr.graph import ONE, PI, Node, factors_of, terms_of, walk
+from sosroa.kernel.expr.parser import parse
 
 
 def as_text(value: object, place: str = "expression", names: Collection[str] = ()) -> str:

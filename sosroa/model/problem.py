@@ -14,12 +14,12 @@ from typing import Any
 from flint import arb
 
 from sosroa.errors import InputError, plain
-from sosroa.files import FilePath, encoding_doubt, label, read_text
 from sosroa.kernel import limits
-from sosroa.kernel.balls import enclose, is_finite, precision
-from sosroa.kernel.parser import normal_name, suggestion
+from sosroa.kernel.arithmetic.balls import enclose, is_finite, precision
+from sosroa.kernel.expr.parser import normal_name, suggestion
 from sosroa.model.printing import as_text
 from sosroa.model.system import SECTIONS, System, with_dynamics
+from sosroa.runtime.files import FilePath, encoding_doubt, label, read_text
 
 LEVELS = ("gamma3", "eta", "gamma1", "gamma2")
 Table = Mapping[str, Any]

@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 from sympy.printing.str import StrPrinter
 
-from sosroa.kernel.graph import ONE, PI, Node, factors_of, terms_of, walk
+from sosroa.kernel.expr.graph import ONE, PI, Node, factors_of, terms_of, walk
 
 
 class _Printer(StrPrinter):

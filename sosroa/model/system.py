@@ -5,8 +5,8 @@ from types import MappingProxyType
 from typing import Any
 
 from sosroa.errors import InputError, plain
-from sosroa.kernel.parser import normal_name
-from sosroa.kernel.system import Equations, constants
+from sosroa.kernel.dynamics.system import Equations, constants
+from sosroa.kernel.expr.parser import normal_name
 
 Table = Mapping[Any, Any]
 SECTIONS = ("dynamics", "parameters", "uncertain", "definitions", "algebraic")

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from matplotlib.figure import Figure
 
-from sosroa.process import no_warnings
+from sosroa.runtime.process import no_warnings
 
 
 def picture(figure: Figure) -> str:

@@ -17,16 +17,16 @@ from matplotlib.patches import Patch
 
 from sosroa.certificate.proved import Proved, contents
 from sosroa.errors import InputError, plain
-from sosroa.files import FilePath, check_writable, label, write_atomically
-from sosroa.kernel.balls import precision
-from sosroa.kernel.parser import suggestion
+from sosroa.kernel.arithmetic.balls import precision
+from sosroa.kernel.expr.parser import suggestion
 from sosroa.model.box import ends_of, even, half_widths, hull
 from sosroa.model.numeric import Array
-from sosroa.numeric.evaluation import Sublevel
+from sosroa.numerics.evaluation import Sublevel
+from sosroa.numerics.simulate.converse import Cost, integrals
+from sosroa.numerics.simulate.flow import Flow
+from sosroa.numerics.simulate.integrate import Pointwise
 from sosroa.provers.falsifier import climb
-from sosroa.simulate.converse import Cost, integrals
-from sosroa.simulate.flow import Flow
-from sosroa.simulate.integrate import Pointwise
+from sosroa.runtime.files import FilePath, check_writable, label, write_atomically
 
 # Okabe and Ito's colours, which stay distinct to colour-blind readers.
 BLUE, GREEN, RED, PURPLE, FILL = "#0072b2", "#009e73", "#d55e00", "#cc79a7", "#fdf3cf"

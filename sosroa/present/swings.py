@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sosroa.certificate.certificate import Certificate
-from sosroa.kernel.graph import walk
+from sosroa.kernel.expr.graph import walk
 from sosroa.model.numeric import Array
 from sosroa.present.plot import FILL, RED, axes_or_new
 

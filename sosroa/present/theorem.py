@@ -6,9 +6,9 @@ from fractions import Fraction
 from math import ceil, floor
 
 from sosroa.errors import plain
-from sosroa.kernel.chebyshev import Box
-from sosroa.kernel.contents import Contents
-from sosroa.kernel.statement import Bernstein, Formula, Function, Statement
+from sosroa.kernel.arithmetic.chebyshev import Box
+from sosroa.kernel.format.contents import Contents
+from sosroa.kernel.theorems.statement import Bernstein, Formula, Function, Statement
 
 _MEANINGS = {
     "gamma3": "S2 = {V2 <= gamma3} is invariant and converges",

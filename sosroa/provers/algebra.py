@@ -15,11 +15,11 @@ import numpy as np
 import scipy.sparse
 from flint import fmpq_mat
 
-from sosroa.kernel.polynomial import Poly, exponents_of, from_chebyshev, monomial
-from sosroa.kernel.proofs import Monomials
+from sosroa.kernel.arithmetic.polynomial import Poly, exponents_of, from_chebyshev, monomial
+from sosroa.kernel.proofs.kinds import Monomials
 from sosroa.model.numeric import Array
-from sosroa.numeric.basis import from_fourier
-from sosroa.numeric.tensor import graded_indices
+from sosroa.numerics.basis import from_fourier
+from sosroa.numerics.tensor import graded_indices
 
 _ANGULAR = ("versine", "fourier")
 

@@ -3,16 +3,16 @@
 import contextlib
 from dataclasses import dataclass
 
-from sosroa.clock import Clock
 from sosroa.errors import NotProved
-from sosroa.kernel.checker import is_bounded
-from sosroa.kernel.claims import Claim
-from sosroa.kernel.proofs import Bound, Branch, Multiply, Proof
-from sosroa.kernel.recast import Recast
-from sosroa.kernel.reductions import branches_of, kink_in, multiplied
+from sosroa.kernel.dynamics.recast import Recast
+from sosroa.kernel.proofs.checker import is_bounded
+from sosroa.kernel.proofs.kinds import Bound, Branch, Multiply, Proof
+from sosroa.kernel.proofs.reductions import branches_of, kink_in, multiplied
+from sosroa.kernel.theorems.claims import Claim
 from sosroa.model.lifting import rate_option, without_denominators
 from sosroa.provers.sos import Allowance, TooLarge, prove_by_sos
 from sosroa.provers.subdivision import Broken, Slide, off_branch, prove_by_subdivision
+from sosroa.runtime.clock import Clock
 
 # A cell costs 3^n coefficients or more, so from here on sums of squares are the cheaper.
 MANY_STATES = 7

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sosroa.kernel.chebyshev import Box
+from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.model.box import ends_of, even, half_widths
 from sosroa.model.numeric import Array
-from sosroa.numeric.evaluation import Evaluator, Sublevel
-from sosroa.simulate.flow import Flow
-from sosroa.simulate.integrate import Pointwise
-from sosroa.simulate.sampling import everywhere
+from sosroa.numerics.evaluation import Evaluator, Sublevel
+from sosroa.numerics.simulate.flow import Flow
+from sosroa.numerics.simulate.integrate import Pointwise
+from sosroa.numerics.simulate.sampling import everywhere
 
 # Maps points to V, and to a measure that is at least 0 where V must be above its level.
 Trouble = Callable[[Array], tuple[Array, Array]]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sosroa.kernel.lift import Lifted
+from sosroa.kernel.proofs.sos.lift import Lifted
 from sosroa.model.numeric import Array
 from sosroa.provers.algebra import Algebra, Map, Series
 

@@ -13,8 +13,8 @@ from cvxpy import SolverError, settings
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 
-from sosroa.clock import Clock
 from sosroa.model.numeric import Array
+from sosroa.runtime.clock import Clock
 
 _STATUS = {
     "optimal": settings.OPTIMAL,

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from sosroa.clock import Clock
 from sosroa.errors import InputError, plain
 from sosroa.model.numeric import Array
-from sosroa.process import import_compiled, no_warnings
 from sosroa.provers.algebra import Map, Series, distinct_rows
+from sosroa.runtime.clock import Clock
+from sosroa.runtime.process import import_compiled, no_warnings
 
 MOST_BYTES = 3e9
 _SMALL_GRAM = 24  # up to here Clarabel is the quicker; it factors a matrix of side N^2 / 2

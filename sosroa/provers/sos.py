@@ -14,19 +14,19 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
-from sosroa.clock import Clock
 from sosroa.errors import CertificateRejected, NotProved, SosroaError
-from sosroa.kernel.check_sos import check_sos
-from sosroa.kernel.claims import Claim
-from sosroa.kernel.lift import lift
-from sosroa.kernel.proofs import Proof, Split, Square, SumOfSquares
-from sosroa.kernel.recast import Recast
-from sosroa.kernel.reductions import halves_of
+from sosroa.kernel.dynamics.recast import Recast
+from sosroa.kernel.proofs.kinds import Proof, Split, Square, SumOfSquares
+from sosroa.kernel.proofs.reductions import halves_of
+from sosroa.kernel.proofs.sos.check import check_sos
+from sosroa.kernel.proofs.sos.lift import lift
+from sosroa.kernel.theorems.claims import Claim
 from sosroa.model.lifting import base_angles
 from sosroa.model.numeric import Array
 from sosroa.provers import sdp
 from sosroa.provers.algebra import Algebra, Map
 from sosroa.provers.putinar import Block, Putinar
+from sosroa.runtime.clock import Clock
 
 
 @dataclass(frozen=True)

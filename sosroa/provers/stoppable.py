@@ -9,8 +9,8 @@ from typing import Any
 import scipy.sparse
 from cvxpy.reductions.solvers.conic_solvers import clarabel_conif, scs_conif
 
-from sosroa.clock import Clock
-from sosroa.process import is_main_thread
+from sosroa.runtime.clock import Clock
+from sosroa.runtime.process import is_main_thread
 
 _SCS_INTERRUPTED = -5
 

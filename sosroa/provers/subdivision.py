@@ -11,20 +11,20 @@ from fractions import Fraction
 import numpy as np
 
 from sosroa import tuning
-from sosroa.clock import Clock
 from sosroa.errors import NotProved, SosroaError
 from sosroa.kernel import limits
-from sosroa.kernel.approximation import approximate
-from sosroa.kernel.cells import Cells, control_shape
-from sosroa.kernel.chebyshev import Array, Model, Modeller
-from sosroa.kernel.check_subdivision import models_of
-from sosroa.kernel.checker import is_bounded
-from sosroa.kernel.claims import Claim
-from sosroa.kernel.proofs import Bound, Proof, Split, Subdivision
-from sosroa.kernel.recast import Recast
-from sosroa.kernel.reductions import halves_of
-from sosroa.kernel.series import Products, chebyshev_table
+from sosroa.kernel.arithmetic.approximation import approximate
+from sosroa.kernel.arithmetic.chebyshev import Array, Model, Modeller
+from sosroa.kernel.arithmetic.series import Products, chebyshev_table
+from sosroa.kernel.dynamics.recast import Recast
+from sosroa.kernel.proofs.checker import is_bounded
+from sosroa.kernel.proofs.kinds import Bound, Proof, Split, Subdivision
+from sosroa.kernel.proofs.reductions import halves_of
+from sosroa.kernel.proofs.subdivision.cells import Cells, control_shape
+from sosroa.kernel.proofs.subdivision.check import models_of
+from sosroa.kernel.theorems.claims import Claim
 from sosroa.model.box import ends_of, even
+from sosroa.runtime.clock import Clock
 
 _BATCH = 2**18  # coefficients; such a batch stays in the processor's cache
 _MOST_SPLITS = 12

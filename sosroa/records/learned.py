@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from sosroa.errors import NotProved
-from sosroa.kernel.chebyshev import Box
+from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.model.box import half_widths
 from sosroa.model.numeric import Array
-from sosroa.numeric.basis import Basis, plain_axes
+from sosroa.numerics.basis import Basis, plain_axes
+from sosroa.numerics.simulate.flow import Flow
+from sosroa.numerics.simulate.integrate import Pointwise
 from sosroa.records.tracks import Track, within
-from sosroa.simulate.flow import Flow
-from sosroa.simulate.integrate import Pointwise
 
 _MOST_SPANS = 20_000
 _MOST_TERMS = 500

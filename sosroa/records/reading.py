@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from sosroa.errors import InputError, plain
-from sosroa.files import FilePath
-from sosroa.kernel.parser import suggestion
+from sosroa.kernel.expr.parser import suggestion
 from sosroa.model.numeric import Array
 from sosroa.model.problem import DataLayout
 from sosroa.records.column import MISSING, Column, spelling
 from sosroa.records.stamps import stamps_of
 from sosroa.records.table import read_columns
+from sosroa.runtime.files import FilePath
 
 _STATE_UNITS = {
     "rad": 1.0,

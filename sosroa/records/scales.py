@@ -8,8 +8,8 @@ import numpy as np
 
 from sosroa import tuning
 from sosroa.model.numeric import Array
+from sosroa.numerics.simulate.flow import Flow
 from sosroa.records.reading import Record
-from sosroa.simulate.flow import Flow
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sosroa.errors import InputError, plain
-from sosroa.files import FilePath, encoding_doubt, label, read_text
 from sosroa.kernel import limits
-from sosroa.kernel.parser import suggestion
+from sosroa.kernel.expr.parser import suggestion
 from sosroa.records.column import MISSING, Column, spelling
+from sosroa.runtime.files import FilePath, encoding_doubt, label, read_text
 
 _DELIMITERS = (",", ";", "\t", "|")
 _HEADER_WITHIN = 200  # lines

@@ -7,13 +7,13 @@ from typing import Literal
 
 import numpy as np
 
-from sosroa.kernel.chebyshev import Box
+from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.model.box import between, ends_of, half_widths
 from sosroa.model.numeric import Array
+from sosroa.numerics.simulate.converse import Cost
+from sosroa.numerics.simulate.flow import Flow
+from sosroa.numerics.simulate.integrate import Pointwise
 from sosroa.records.reading import Record
-from sosroa.simulate.converse import Cost
-from sosroa.simulate.flow import Flow
-from sosroa.simulate.integrate import Pointwise
 
 
 @dataclass(frozen=True)

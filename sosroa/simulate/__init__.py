@@ -1,1 +1,1 @@
-"""Trajectories of a model, in floating point."""
+"""An import path that released scripts use. The code is in sosroa.numerics.simulate."""

@@ -1,1 +1,1 @@
-"""An import path that the scripts of release 0.1.0 use. The code is in sosroa.simulate."""
+"""An import path that released scripts use. The code is in sosroa.numerics.simulate."""

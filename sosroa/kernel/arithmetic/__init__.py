@@ -1,0 +1,1 @@
+"""Numbers and polynomials with proved errors, and the budget of work."""

@@ -1,0 +1,121 @@
+"""Ball arithmetic: enclosures of the values of expressions."""
+
+import math
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+from flint import arb, ctx, fmpq
+
+from sosroa.kernel.arithmetic.budget import arithmetic, spend
+from sosroa.kernel.expr.graph import Node, factors_of, terms_of, walk
+
+# Either an exact rational (fmpq) or a ball that holds the true value (arb).
+Number = Any
+
+BITS = 384
+_EXACT_BITS = 4096  # a longer rational becomes a ball, so that every step has a bounded price
+
+_lock = threading.Lock()
+_saved: list[int] = []  # the precision that each open `precision` found
+
+
+@contextmanager
+def precision() -> Iterator[None]:
+    """Work at BITS bits. Flint's precision is global, so only the last thread out restores it.
+
+    A lower precision could only widen the balls.
+    """
+    with _lock:
+        _saved.append(ctx.prec)
+        ctx.prec = BITS
+    try:
+        yield
+    finally:
+        with _lock:
+            ctx.prec = _saved.pop()
+
+
+def rational(value: Fraction | int | float) -> Number:
+    """`value`, exactly, as a flint rational."""
+    return fmpq(*value.as_integer_ratio())
+
+
+def interval(low: Number, high: Number) -> Number:
+    """A ball that holds everything between two numbers."""
+    return arb(low).union(arb(high))
+
+
+def above(value: Number) -> float:
+    """A float that is no smaller than |value|."""
+    return math.nextafter(float(abs(arb(value)).upper()), math.inf)
+
+
+def is_finite(value: Number) -> bool:
+    """Whether the value is defined, real, and within the range of floats."""
+    return bool(abs(arb(value)) < 1e300)
+
+
+def apply(kind: str, x: Number) -> Number:
+    """The function of that name, for a ball or a power series."""
+    if kind == "sign":  # at a kink, abs has every slope from -1 to 1
+        return arb(1) if x > 0 else arb(-1) if x < 0 else interval(-1, 1)
+    return 1 / x if kind == "inverse" else abs(x) if kind == "abs" else getattr(x, kind)()
+
+
+def enclose(node: Node, values: Mapping[Node, Number]) -> Number:
+    """The node's value: rational where that is plain, else a ball, which is nan if undefined."""
+    return enclose_all([node], values)[0]
+
+
+def enclose_all(roots: Sequence[Node], values: Mapping[Node, Number]) -> list[Number]:
+    found: dict[Node, Number] = {}
+    for node in walk(roots, lambda node: node.ball is None):
+        if node.kind == "symbol" or node.ball is not None:
+            found[node] = values[node] if node.symbols else node.ball
+            continue
+        found[node] = _value(node, found)
+        if not node.symbols and ctx.prec >= BITS:
+            node.ball = found[node]
+    return [found[root] for root in roots]
+
+
+def _value(node: Node, found: Mapping[Node, Number]) -> Number:
+    if node.kind in ("number", "sum"):
+        result = fmpq(0)
+        for part, c in terms_of(node):
+            result = shortened(result + (c if part.kind == "number" else c * found[part]))
+    elif node.kind == "product":
+        result = fmpq(1)
+        for part, k in factors_of(node):
+            x = found[part]
+            x = x if k > 0 else arb("nan") if x == 0 else 1 / x
+            for _ in range(abs(k)):  # flint's power of a ball around zero is nan
+                result = shortened(result * x)
+    else:
+        spend(15_000)
+        result = arb.pi() if node.kind == "pi" else apply(node.kind, arb(found[node.parts[0]]))
+    return result
+
+
+def shortened(value: Number) -> Number:
+    """A long rational as a ball, on which arithmetic is cheap."""
+    bits = value.height_bits() if isinstance(value, fmpq) else 0
+    spend(1000 + arithmetic(bits))
+    return arb(value) if bits > _EXACT_BITS else value
+
+
+def is_positive_definite(rows: Sequence[Sequence[Number]]) -> bool:
+    """Whether every symmetric matrix within these balls is: elimination meets positive pivots."""
+    spend(150 * len(rows) ** 3 + 2000 * len(rows) ** 2)
+    upper = [[arb(x) for x in row[i:]] for i, row in enumerate(rows)]
+    while upper:
+        (pivot, *top), *upper = upper
+        if not pivot > 0:
+            return False
+        for i, row in enumerate(upper):
+            share = top[i] / pivot
+            upper[i] = [x - share * t for x, t in zip(row, top[i:], strict=True)]
+    return True

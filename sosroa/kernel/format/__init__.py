@@ -1,0 +1,1 @@
+"""From a certificate's text to what it proves."""

@@ -1,0 +1,138 @@
+"""The kinds of proof of one claim, as data."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from sosroa.kernel.arithmetic.chebyshev import Array
+
+Monomials = tuple[tuple[int, ...], ...]
+
+
+@dataclass(frozen=True)
+class Square:
+    """The sum of squares z^T L L^T z, with L = factor * 2^exponent, and what it multiplies."""
+
+    multiplies: tuple[str, int]  # ("one", 0), ("option", k) or ("wall", state)
+    monomials: Monomials
+    factor: tuple[tuple[int, ...], ...]  # rows may be short; the rest is zero
+    exponent: int
+
+
+@dataclass(frozen=True)
+class SumOfSquares:
+    """A Putinar identity."""
+
+    options: tuple[int, ...]  # the options it uses, besides the first
+    squares: tuple[Square, ...]
+    cutoff: Fraction = Fraction()  # Chebyshev coefficients below this share join the error
+    order: int = 0  # of the Taylor enclosures in a vanishing claim
+    margin: Fraction = Fraction()  # eps in eps z^T z, for a vanishing claim
+    anchors: Monomials = ()  # that z
+    # By axis, the c for which sin and cos of c y become variables. If None, functions are enclosed.
+    angles: Mapping[int, Fraction] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Subdivision:
+    """A tree of cells, in the order in which the checker visits them."""
+
+    order: int  # Bernstein coefficients bound the terms up to this degree per axis
+    steps: Array  # uint16; per halving: the axis, whether to part the batch, each option's shape
+    weights: Array  # float32; per cell, one multiplier per option, all zero if it is halved
+    without: tuple[int, ...] = ()  # options left out, whose models would be dear
+    degrees: Array | None = None  # uint16; per halving, each option's total degree
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """The Jacobian stays near a stable matrix on the whole box. It needs no data."""
+
+
+@dataclass(frozen=True)
+class Bound:
+    """One option is positive on the whole box, as ball arithmetic shows at once."""
+
+    option: int = 0
+
+
+@dataclass(frozen=True)
+class Ellipsoids:
+    """One ellipsoid holds another, as their matrices show. It needs no data."""
+
+
+@dataclass(frozen=True)
+class Term:
+    kind: str  # one of TERMS
+    of: tuple[int, ...]  # its arguments, as numbers of quantities; the states come first
+
+
+TERMS = ("product", "inverse", "sincos", "sin", "cos", "exp", "log", "sqrt", "tanh", "atan", "abs")
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Parts a cell into where a quantity's offset is at most `at`, and where it is at least."""
+
+    quantity: int
+    at: Fraction
+
+
+@dataclass(frozen=True)
+class Sector:
+    """Sector conditions on the nonlinear terms of f, cell by cell."""
+
+    quantities: tuple[str, ...]
+    terms: tuple[Term, ...]
+    ceiling: Fraction  # ranges are taken where V is at most this
+    cells: tuple[Cut | tuple[Fraction, ...], ...]  # in preorder: a cut, or a cell's multipliers
+
+
+@dataclass(frozen=True)
+class Split:
+    """One proof for each half of the box."""
+
+    axis: int
+    parts: tuple["Proof", "Proof"]
+
+
+@dataclass(frozen=True)
+class Branch:
+    """For the kink |u| of that number: a proof where u <= 0, and a proof where u >= 0."""
+
+    kink: int
+    parts: tuple["Proof", "Proof"]
+
+
+@dataclass(frozen=True)
+class Denominator:
+    text: str
+    power: int
+    offsets: bool  # whether the names in the text stand for offsets
+
+
+@dataclass(frozen=True)
+class Multiply:
+    """A proof of the claim in which one option is multiplied by its own denominators."""
+
+    option: int
+    denominators: tuple[Denominator, ...]
+    parts: tuple["Proof"]
+
+
+Leaf = SumOfSquares | Subdivision | Sector | Linearisation | Bound | Ellipsoids
+Proof = Leaf | Split | Branch | Multiply
+
+
+def leaves(proof: Proof) -> Iterator[Proof]:
+    if isinstance(proof, Split | Branch | Multiply):
+        for part in proof.parts:
+            yield from leaves(part)
+    else:
+        yield proof
+
+
+def kinds_in(proof: Proof) -> Iterator[str]:
+    for leaf in leaves(proof):
+        if not isinstance(leaf, Bound | Ellipsoids):  # plain arithmetic, the work of no prover
+            yield "sos" if isinstance(leaf, SumOfSquares) else type(leaf).__name__.lower()

@@ -1,0 +1,1 @@
+"""Proofs of clearing times, by tubes in one fixed norm."""

@@ -1,0 +1,162 @@
+"""A certificate's fault: reading its plan of tubes, and checking that it covers [0, T]."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from sosroa.kernel import limits
+from sosroa.kernel.arithmetic.balls import interval, rational
+from sosroa.kernel.arithmetic.chebyshev import Array, Modeller
+from sosroa.kernel.dynamics.system import Equations, Texts
+from sosroa.kernel.errors import CertificateRejected, require
+from sosroa.kernel.format.reader import Entry
+from sosroa.kernel.proofs.tube.bounds import Norm
+from sosroa.kernel.proofs.tube.field import Field, Span
+from sosroa.kernel.proofs.tube.steps import Front, Step, Target, Tube, front_at
+from sosroa.kernel.theorems.claims import Theory
+from sosroa.kernel.theorems.statement import Region
+
+_MOST = 10**6
+
+Solver = Callable[[Field, Norm, Front, Span, Step], Array]  # proposes a patch, and is not trusted
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Clearing times that take these steps together, and then part or have arrived."""
+
+    span: Span
+    steps: tuple[Step, ...]
+    parts: tuple["Piece", ...] = ()
+    region: int | None = None  # where they arrive, if not in a ball about the equilibrium
+
+
+Leg = tuple[Step, Sequence[Piece]]  # a step during the fault, and the clearing times within it
+
+
+@dataclass(frozen=True, eq=False)
+class Fault:
+    system: Equations
+    start: Texts
+    clearing_time: Fraction
+    norm: Array
+    cuts: tuple[int, ...]  # of each uncertain range, into equal parts
+    plans: Sequence[Sequence[Leg]]  # one for each combination of those parts
+
+
+def read_fault(entry: Entry, system: Equations) -> Fault:
+    def step(entry: Entry) -> Step:
+        if not 1e-100 < (length := entry["length"].rational()) < 1e100:
+            entry["length"].fail("not between 1e-100 and 1e100")
+        return Step(length, *(entry[k].integer(-300, 300) for k in ("defect_goal", "growth_goal")))
+
+    def pieces(entry: Entry, depth: int = 0) -> Iterator[Piece]:
+        limits.at_most(depth, limits.NESTING, "the depth of a fault's pieces")
+        for piece in entry["pieces"].items(_MOST):
+            low, high = (end.rational() for end in piece["span"].items(2, 2))
+            steps = tuple(map(step, piece["steps"].items(_MOST)))
+            region = piece.optional("region", lambda e: e.integer(0, _MOST))
+            yield Piece((low, high), steps, tuple(pieces(piece, depth + 1)), region)
+
+    def by_state(table: Entry) -> dict[str, str]:
+        if table.table().keys() != set(system.states):
+            table.fail("not one entry for each state")
+        return {state: table[state].text() for state in system.states}
+
+    n, m = len(system.states), len(system.ranges)
+    shared = system.parameters, system.uncertain, system.definitions, system.algebraic
+    norm, cuts = entry["norm"].packed("<f8", n * n + 1), entry["cuts"].integers(m, m, 1, _MOST)
+    if len(norm) != n * n or not np.abs(norm).max() < 1e100:
+        entry["norm"].fail("not a square matrix of numbers below 1e100, with a row per state")
+    plans = entry["plans"].items(math.prod(cuts), math.prod(cuts))
+    return Fault(
+        Equations(by_state(entry["dynamics"]), *shared),
+        by_state(entry["start"]),
+        entry["clearing_time"].rational(),
+        norm.reshape(n, n),
+        cuts,
+        [[(step(leg), tuple(pieces(leg))) for leg in plan.items(_MOST)] for plan in plans],
+    )
+
+
+def cases(system: Equations, cuts: Sequence[int]) -> Iterator[tuple[Span, ...]]:
+    ends = [[a + (b - a) * k / m for k in range(m + 1)] for (a, b), m in zip(system.ranges, cuts)]  # noqa: B905
+    return itertools.product(*map(itertools.pairwise, ends))
+
+
+class Case:
+    """The tubes for the uncertain parameters in `ranges`, if there are any."""
+
+    def __init__(
+        self, theory: Theory, during: Equations, start: Texts, norm: Norm, ranges: Sequence[Span]
+    ) -> None:
+        system, point = theory.recast.system, theory.recast.point
+        self.theory, self.norm, self.ranges = theory, norm, ranges
+        self.during, self.after = Field(during, ranges), Field(system, ranges)
+        self.start = front_at(system, start, norm)
+        self.target = Target(self.after, norm, [point[x] for x in system.symbols])
+
+    def covered(self, plan: Sequence[Leg], regions: Sequence[Region], solve: Solver) -> Fraction:
+        """Every clearing time from 0 to the one returned is proved to converge."""
+
+        def tube(field: Field, front: Front, span: Span, step: Step) -> Tube:
+            patch = solve(field, self.norm, front, span, step)
+            return Tube(field, self.norm, front, span, step, patch)
+
+        def arrived(start: Front, piece: Piece) -> Iterator[Span]:
+            front, (low, high), k = start, piece.span, piece.region
+            require(start.span[0] <= low < high <= start.span[1], "a piece leaves its parent")
+            for step in piece.steps:
+                front = tube(self.after, front, piece.span, step).end
+            for part in piece.parts:
+                yield from arrived(front, part)
+            if not piece.parts:
+                if k is None:
+                    is_home = not self.ranges and self.target.contracts(self.target.distance(front))
+                else:
+                    is_home = k < len(regions) and self.is_inside(front, piece.span, regions[k])
+                require(is_home, "a tube does not end in a set that is proved to converge")
+                yield piece.span
+
+        time, reached, front = Fraction(0), Fraction(0), self.start
+        for step, pieces in plan:
+            path = tube(self.during, front, front.span, step)
+            for piece in pieces:
+                for low, high in arrived(path.clearing(time, step), piece):
+                    reached = max(reached, high) if low <= reached else reached
+            time, front = time + step.length, path.end
+        return reached
+
+    def is_inside(self, front: Front, span: Span, region: Region) -> bool:
+        recast, (middles, halves) = self.theory.recast, front.box(span, self.norm)
+        box = []
+        for x, middle, half, (a, b) in zip(recast.symbols, middles, halves, region.box):  # noqa: B905
+            y = interval(-half, half) + middle - recast.point[x]
+            low, high = np.nextafter([float(y.lower()), float(y.upper())], [-np.inf, np.inf])
+            if not a <= float(low) < float(high) <= b:
+                return False
+            box.append((Fraction(low), Fraction(high)))
+        for (low, high), whole in zip(self.ranges, recast.system.ranges, strict=True):
+            box.append((low - Fraction(sum(whole), 2), high - Fraction(sum(whole), 2)))
+        excess = self.theory.of(region.function).value - region.level
+        if recast.evaluate(excess, [interval(*map(rational, ends)) for ends in box]) < 0:
+            return True
+        return sum(Modeller(recast, tuple(box)).model(excess).span()) < 0
+
+
+def checked_fault(entry: Entry, theory: Theory, regions: Sequence[Region], solve: Solver) -> Fault:
+    """Return only if every clearing time up to the fault's converges, given that the regions do."""
+    fault = read_fault(entry, theory.recast.system)
+    norm = Norm(fault.norm)
+    for ranges, plan in zip(cases(fault.system, fault.cuts), fault.plans, strict=True):
+        try:
+            case = Case(theory, fault.system, fault.start, norm, ranges)
+            reached = case.covered(plan, regions, solve)
+        except np.linalg.LinAlgError:
+            raise CertificateRejected("the dynamics may be undefined within a tube") from None
+        require(0 < fault.clearing_time <= reached, "the tubes do not cover every clearing time")
+    return fault

@@ -1,0 +1,1 @@
+"""What a certificate states, and the claims that prove it."""

@@ -1,0 +1,220 @@
+"""The claims that together prove a statement. Provers and checker both get them from here.
+
+docs/soundness.md holds the theorem, with the same names.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Literal
+
+from sosroa.kernel.arithmetic.budget import spend
+from sosroa.kernel.arithmetic.chebyshev import Box
+from sosroa.kernel.arithmetic.polynomial import Poly
+from sosroa.kernel.dynamics.equilibrium import Equilibrium, sign_at
+from sosroa.kernel.dynamics.recast import Recast
+from sosroa.kernel.dynamics.system import Equations
+from sosroa.kernel.errors import require
+from sosroa.kernel.theorems.functions import Lyapunov
+from sosroa.kernel.theorems.statement import Ball, Function, Local, Region, Statement
+
+
+@dataclass(frozen=True)
+class Option:
+    """poly + offset > 0. The polynomial may be given as a function that makes it when needed."""
+
+    source: Poly | Callable[[], Poly]
+    offset: Fraction = Fraction()
+
+    @cached_property
+    def poly(self) -> Poly:
+        return self.source if isinstance(self.source, Poly) else self.source()
+
+
+@dataclass(frozen=True)
+class Claim:
+    """At every point of the box, which has all the axes, at least one of the options holds.
+
+    With `vanishing` "strict" the equilibrium itself is excepted; with "weak" the first option
+    may be zero.
+    """
+
+    name: str
+    box: Box
+    options: tuple[Option, ...]
+    vanishing: Literal["strict", "weak"] | None = None
+    function: Lyapunov | None = None  # V, when the first option is -V'
+    level: Fraction | None = None  # c, when the other option is V > c
+    nested: tuple[Ball, Lyapunov, Fraction] | None = None  # the claim is V < c on this ball
+    contracts: Region | None = None  # if given, the claim is that the flow contracts on this set
+    branches: tuple[Callable[[Poly], Poly], ...] = ()  # each has replaced one |u| by u or -u
+    central: bool = True  # whether all those branches meet x*
+
+
+class Theory:
+    """Derives claims about one system."""
+
+    def __init__(self, system: Equations, equilibrium: Equilibrium) -> None:
+        self.recast = recast = Recast(system, equilibrium)
+        self.states, self._equilibrium = system.states, equilibrium
+        self.ranges = tuple(((low - high) / 2, (high - low) / 2) for low, high in system.ranges)
+        self._guards = [
+            recast.convert(guard.value * sign_at(guard, recast.point), recast.point)
+            for guard in system.guards
+        ]
+        self._functions: dict[Function, Lyapunov] = {}
+
+    def of(self, function: Function) -> Lyapunov:
+        if function not in self._functions:
+            self._functions[function] = Lyapunov(self.recast, function)
+        return self._functions[function]
+
+    def all_claims(self, statement: Statement) -> Iterator[Claim]:
+        yield from self.core(statement.local.core)
+        yield from self.gamma3(statement.local)
+        yield from self.eta(statement.ball, statement.local.region)
+        hole = statement.local.region
+        for number, stage in enumerate(statement.stages, 1):
+            yield from self.gamma2(stage, hole, f"stage{number}")
+            hole = stage
+        if statement.outer is not None:
+            assert statement.gamma1 is not None
+            yield from self.gamma1(replace(statement.outer, level=statement.gamma1), statement.ball)
+            yield from self.gamma2(statement.outer, hole)
+
+    def core(self, core: Region | None) -> Iterator[Claim]:
+        """The core is an ellipsoid inside its box, and all of it converges."""
+        require(core or not self.ranges, "a system with uncertain parameters needs a core")
+        if core is None:
+            return
+        yield from self.defined("core", core.box, core.function)
+        if self.ranges:  # the equilibrium may move, so it is found as the limit of a contraction
+            rim = self._decrease(core.function), self._above(core), self._below(core)
+            yield self._claim("core/rim", core.box, *rim)
+            nothing = Option(Poly.constant(-1))
+            yield replace(self._claim("core/contraction", core.box, nothing), contracts=core)
+        else:
+            require(self._is_ellipsoid(core), "the core is not an ellipsoid inside its box")
+            yield self._converges("core", core, core.function)
+
+    def gamma3(self, local: Local) -> Iterator[Claim]:
+        """S2 is invariant, and all of it converges."""
+        region, core, lasalle = local.region, local.core, local.lasalle
+        strict = lasalle.function if lasalle else region.function
+        functions = (region.function, strict) if lasalle else (strict,)
+        yield from self.defined("gamma3", region.box, *functions)
+        if core is None:
+            yield self._converges("gamma3", region, strict)
+        else:
+            options = self._decrease(strict), self._above(region), self._below(core)
+            yield self._claim("gamma3/decrease", region.box, *options)
+        if lasalle is not None:
+            require(lasalle.ceiling > region.level, "LaSalle's ceiling is not above gamma3")
+            loss = Option(lambda: self.of(region.function).dissipation)
+            beyond = self._above(replace(region, level=lasalle.ceiling))
+            claim = self._claim("gamma3/dissipation", region.box, loss, beyond)
+            yield replace(claim, vanishing="weak")
+        elif core is not None:
+            # Keeps the core off the rim V2 = gamma3, where invariance needs V2' < 0.
+            yield self._claim("gamma3/core", core.box, self._below(region), self._above(core))
+        yield from self._faces("gamma3", region)
+
+    def eta(self, ball: Ball, region: Region) -> Iterator[Claim]:
+        """The ball lies in S2."""
+        require(ball.eta > 0 and min(ball.weights) > 0, "eta or a weight is not positive")
+        require(intersection(ball.box, region.box) == ball.box, "the ball leaves the box of S2")
+        yield self.inside(ball, region)
+
+    def inside(self, ball: Ball, region: Region) -> Claim:
+        beyond = Option(self._norm(ball), -(ball.eta**2))
+        claim = self._claim("eta/inside", ball.box, self._below(region), beyond)
+        return replace(claim, nested=(ball, self.of(region.function), region.level))
+
+    def gamma1(self, region: Region, ball: Ball) -> Iterator[Claim]:
+        """{V1 <= gamma1} lies in the ball."""
+        above, within = self._above(region), Option(-self._norm(ball), ball.eta**2)
+        if self.recast.atoms_in([above.poly]):
+            # Angles and their sines then meet only on the ball's own small box.
+            yield from self._around("gamma1/inside", region.box, (above,), within, ball.box)
+        else:
+            yield self._claim("gamma1/inside", region.box, above, within)
+
+    def gamma2(self, region: Region, hole: Region, name: str = "gamma2") -> Iterator[Claim]:
+        """No trajectory leaves the region, or stays in it, without meeting `hole`."""
+        yield from self.defined(name, region.box, region.function)
+        options = self._decrease(region.function), self._above(region)
+        # Past its own box a sublevel set may have islands, which are no part of the hole.
+        valid = region.box if self._is_ellipsoid(hole) else hole.box
+        yield from self._around(f"{name}/decrease", region.box, options, self._below(hole), valid)
+        yield from self._faces(name, region)
+
+    def defined(self, name: str, box: Box, *functions: Function) -> Iterator[Claim]:
+        """No denominator, and no argument of a root or logarithm, reaches zero on the box."""
+        require(all(low < 0 < high for low, high in box), "the equilibrium is not inside a box")
+        # Boxes are reported about the enclosure's centre, which must be as good as x* itself.
+        axes = zip(self._equilibrium.centre, self._equilibrium.radius, box, strict=True)
+        require(
+            all(
+                10**15 * r <= min(-low, high, max(Fraction(1), abs(x)))
+                for x, r, (low, high) in axes
+            ),
+            "the equilibrium's enclosure is too wide",
+        )
+        guards = self._guards + [guard for f in functions for guard in self.of(f).guards]
+        for number, guard in enumerate(guards, 1):
+            yield self._claim(f"{name}/defined/{number}", box, Option(guard))
+
+    def _claim(self, name: str, box: Box, *options: Option) -> Claim:
+        spend(5000 + 100 * len(box))
+        return Claim(name, (*box, *self.ranges), options)
+
+    def _converges(self, name: str, region: Region, function: Function) -> Claim:
+        options = self._decrease(function), self._above(region)
+        claim = self._claim(f"{name}/decrease", region.box, *options)
+        level = region.level if function is region.function else None
+        return replace(claim, vanishing="strict", function=self.of(function), level=level)
+
+    def _around(
+        self, name: str, box: Box, options: tuple[Option, ...], extra: Option, valid: Box
+    ) -> Iterator[Claim]:
+        """Cover `box` by its part in `valid`, where `extra` counts too, and by slabs."""
+        inner = intersection(box, valid)
+        yield self._claim(name, inner, *options, extra)
+        for i, state in enumerate(self.states):
+            sides = {"low": (box[i][0], inner[i][0]), "high": (inner[i][1], box[i][1])}
+            for side, ends in sides.items():
+                if ends[0] < ends[1]:
+                    slab = (*inner[:i], ends, *box[i + 1 :])
+                    yield self._claim(f"{name}/{state}/{side}", slab, *options)
+
+    def _faces(self, name: str, region: Region) -> Iterator[Claim]:
+        """On each face the function is above its level, or the flow points strictly inward."""
+        if self._is_ellipsoid(region):
+            return
+        box = region.box
+        for i, state in enumerate(self.states):
+            for side, end, sign in (("low", box[i][0], 1), ("high", box[i][1], -1)):
+                face = (*box[:i], (end, end), *box[i + 1 :])
+                inward = Option(lambda i=i, sign=sign: self.recast.field[i] * sign)  # type: ignore[misc]
+                yield self._claim(f"{name}/face/{state}/{side}", face, self._above(region), inward)
+
+    def _decrease(self, function: Function) -> Option:
+        return Option(lambda: self.of(function).decrease)
+
+    def _above(self, region: Region) -> Option:
+        return Option(lambda: self.of(region.function).value, -region.level)
+
+    def _below(self, region: Region) -> Option:
+        return Option(lambda: self.of(region.function).negative, region.level)
+
+    def _is_ellipsoid(self, region: Region) -> bool:
+        return self.of(region.function).is_ellipsoid_inside(region.level, region.box)
+
+    def _norm(self, ball: Ball) -> Poly:
+        offsets = [Poly.variable(i) * (1 / weight) for i, weight in enumerate(ball.weights)]
+        return Poly.sum(y * y for y in offsets)
+
+
+def intersection(a: Box, b: Box) -> Box:
+    return tuple((max(p[0], q[0]), min(p[1], q[1])) for p, q in zip(a, b, strict=True))

@@ -1,0 +1,85 @@
+"""What every step of the search works from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sosroa import tuning
+from sosroa.errors import InputError, NotProved
+from sosroa.kernel.arithmetic.chebyshev import Box
+from sosroa.kernel.dynamics.equilibrium import Equilibrium
+from sosroa.kernel.theorems.claims import Theory
+from sosroa.model.equilibrium import find_equilibrium
+from sosroa.model.problem import Request
+from sosroa.numerics.quadratic import Ellipsoid, best_ellipsoid
+from sosroa.numerics.simulate.flow import Flow
+from sosroa.provers.dispatch import Prover
+from sosroa.regions.advice import as_a_map, no_quadratic, refuse_conservation, require_stability
+from sosroa.regions.domain import as_offsets, choose_domain, clear_of, domain_of_many
+from sosroa.regions.settings import Settings
+from sosroa.runtime.clock import Clock
+
+
+@dataclass(frozen=True)
+class Setup:
+    request: Request
+    settings: Settings
+    clock: Clock
+    rng: np.random.Generator
+    equilibrium: Equilibrium
+    flow: Flow
+    domain: Box
+    local_box: Box  # the most that S2's box may be
+    notes: tuple[str, ...]
+    uncut: Box = ()  # the domain before it was cut back from the field's singularities
+
+    @property
+    def theory(self) -> Theory:
+        return self.flow.theory
+
+    @property
+    def prover(self) -> Prover:
+        settings = self.settings
+        work = settings.by_effort(*tuning.SUBDIVISION_WORK) * min(max(self.flow.n - 1, 1) ** 2, 5)
+        return Prover(self.flow.recast, self.clock, settings.prover, settings.solver, work)
+
+
+def flow_of(request: Request) -> tuple[Equilibrium, Flow]:
+    try:
+        equilibrium = find_equilibrium(request.system, request.guess)
+    except InputError:
+        refuse_conservation(request.system, guess := np.array(request.guess, float))
+        if advice := as_a_map(request.system, guess):
+            raise NotProved(f"[equilibrium]: none was found; {advice}") from None
+        raise
+    return equilibrium, Flow(Theory(request.system, equilibrium))
+
+
+def set_up(request: Request, settings: Settings, clock: Clock) -> Setup:
+    """Find the equilibrium and settle the boxes."""
+    system, rng = request.system, np.random.default_rng(settings.seed)
+    equilibrium, flow = flow_of(request)
+    given = as_offsets(flow, request.domain, request.relative, "domain")
+    own = as_offsets(flow, request.v2.domain, request.relative, "v2.domain")
+    require_stability(flow, np.array(request.guess, float))
+
+    if len(given) == flow.n:
+        domain = tuple(given[i] for i in range(flow.n))
+    elif flow.n > tuning.SAMPLED_STATES and flow.is_hurwitz:
+        domain = domain_of_many(flow, given, rng)
+    else:
+        clock.say("choosing the domain")
+        seed = best_ellipsoid(flow, None, rng)
+        if seed is None and request.v2.method == "quadratic":
+            raise no_quadratic(flow)
+        domain = choose_domain(flow, given, seed or Ellipsoid(np.eye(flow.n), 1), rng, clock)
+    guards = list(system.guards)
+    for text in filter(None, (request.v2.expression, request.v1.expression)):
+        guards += system.function(text, "expression").guards
+    uncut, (domain, notes) = domain, clear_of(flow, guards, domain, rng)
+    local_box = tuple(own.get(i, ends) for i, ends in enumerate(domain))
+    if own:
+        local_box = clear_of(flow, guards, local_box, rng)[0]
+    return Setup(
+        request, settings, clock, rng, equilibrium, flow, domain, local_box, tuple(notes), uncut
+    )

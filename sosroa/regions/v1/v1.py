@@ -1,0 +1,106 @@
+"""Each way to a V1, as a stream of drafts."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sosroa.kernel.theorems.statement import Formula, Function
+from sosroa.model.box import half_widths
+from sosroa.model.numeric import Array
+from sosroa.numerics.evaluation import evaluator
+from sosroa.numerics.simulate.converse import Cost, converse, integrals
+from sosroa.regions.setup import Setup
+from sosroa.regions.v1 import bernstein
+from sosroa.regions.v1.degrees import gaps_for, margins_for, raise_degree
+from sosroa.regions.v1.evidence import Evidence
+from sosroa.regions.v1.gamma2 import hole_of, obstacle_of, prove_outer
+from sosroa.regions.v1.sampler import Sampler
+from sosroa.regions.v2.gamma3 import Draft
+
+
+def cost_of(setup: Setup) -> Cost:
+    """The norm is the paper's Euclidean one if lambda is given, and else scaled to the box."""
+    choice = setup.request.v1
+    weights = np.ones(setup.flow.n) if choice.rate else half_widths(setup.domain)
+    weights[list(choice.weights)] = list(choice.weights.values())
+    return Cost(weights, choice.beta or 1.0)
+
+
+def sampler_of(setup: Setup, base: Draft, favoured: Array | None) -> Sampler:
+    return Sampler(
+        setup.flow,
+        setup.domain,
+        hole_of(setup, base),
+        cost_of(setup),
+        setup.request.v1.rate,
+        margins_for(setup),
+        setup.rng,
+        setup.clock,
+        favoured,
+    )
+
+
+def drafts_with_v1(
+    setup: Setup, base: Draft, evidence: Evidence | None, favoured: Array | None
+) -> Iterator[Draft]:
+    choice = setup.request.v1
+    if choice.expression:
+        yield joined(setup, base, Formula(choice.expression), "V1 is the given expression.")
+    elif choice.method == "bernstein":
+        yield joined(setup, base, *bernstein_v1(setup, base, evidence))
+    elif choice.method == "optimized":
+        sampler = sampler_of(setup, base, favoured)
+        margins = sampler.margins
+        if evidence is not None:
+            sampler = replace(
+                sampler, flow=evidence.flow(), measured=(evidence.points, evidence.confined)
+            )
+        if sampler.flow is setup.flow:
+            yield from raise_degree(setup, base, sampler)
+            return
+        # How far the records' motion is from the model's is unknown, so try margins of each size.
+        for factor in (4, 16):
+            wider = replace(
+                margins, eps=min(factor * margins.eps, 0.6), delta=min(factor * margins.delta, 0.1)
+            )
+            if (yield from raise_degree(setup, base, replace(sampler, margins=wider))) > 0.95:
+                break
+
+
+def joined(setup: Setup, base: Draft, function: Function, note: str) -> Draft:
+    setup.clock.say("proving gamma2 and gamma1")
+    evaluate = evaluator(setup.flow, function)
+    draft = prove_outer(
+        setup, base, function, evaluate, obstacle_of(setup, base, evaluate), gaps_for(setup)
+    )
+    return replace(draft, notes=(*draft.notes, note))
+
+
+def bernstein_v1(setup: Setup, base: Draft, evidence: Evidence | None) -> tuple[Function, str]:
+    flow, box, choice, clock = setup.flow, setup.domain, setup.request.v1, setup.clock
+    most = 10 if setup.prover.prefers_sos else setup.settings.by_effort(20, 40, 75)
+    nodes = 150 if setup.prover.prefers_sos else 15_000
+    degree = choice.degree or max(2, int(min(most, nodes ** (1 / flow.n) - 1)))
+    points, hole = bernstein.grid(box, degree), hole_of(setup, base)
+    integral, missing = np.zeros(points.shape[1]), np.ones(points.shape[1], bool)
+    if evidence is not None:
+        integral, missing = evidence.interpolated(points)
+    if evidence is None or setup.settings.fill:
+        clock.say(f"simulating {missing.sum():,} points of the Bernstein grid")
+        depth = 0.01 if flow.is_hurwitz else 1  # how far into S2 before the linear tail takes over
+        with clock.stage("simulation"):
+            integral[missing] = integrals(
+                flow,
+                points[:, missing],
+                cost_of(setup),
+                box,
+                lambda y: hole.height(y) <= depth,
+                clock=clock,
+            )
+    with clock.stage("fit"):
+        rate = choice.rate or bernstein.best_rate(
+            flow, box, degree, integral, hole, setup.rng, clock
+        )
+    note = f"V1 is the Bernstein operator of degree {degree}, with lambda = {rate:g}."
+    return bernstein.operator(box, degree, converse(integral, rate)), note

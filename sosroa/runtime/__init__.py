@@ -1,0 +1,1 @@
+"""What a run needs of its surroundings: files, time, threads and processes."""

@@ -1,1 +1,0 @@
-"""Writing certificates, and opening those of earlier formats. Not trusted."""
