@@ -1,0 +1,44 @@
+"""`sosroa cct`."""
+
+import json
+import time
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from sosroa.cli.outputs import check_outputs
+from sosroa.cli.search import about, add_search_options, settings_of
+
+HELP = "prove how long a fault may last"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("problem", metavar="PROBLEM", help="a problem file with [fault] tables")
+    add_search_options(parser)
+    parser.add_argument("--longest", type=float, metavar="S", help="try no clearing time beyond S")
+
+
+def run(options: Namespace) -> int:
+    from sosroa.clearing.critical import find_clearing_time
+    from sosroa.model.problem import request_of
+    from sosroa.present import report
+
+    began = time.monotonic()
+    request, settings = request_of(options.problem), settings_of(options)
+    check_outputs(options, [options.problem, *(options.data or [])])
+    with about(options.problem):
+        result = find_clearing_time(request, settings, options.data, options.longest)
+    if options.output:
+        result.certificate.save(options.output)
+    times: dict[str, Any] = {
+        "clearing_time": result.certified,
+        "simulated_clearing_time": result.simulated,
+    }
+    times["seconds"] = round(time.monotonic() - began, 2)
+    print(json.dumps(report.facts(result.certificate) | times) if options.json else result)
+    if options.plot:
+        from sosroa.present.plot import new_figure, save_figure
+
+        figure = new_figure(7, 4.5)
+        result.plot(figure.add_subplot())
+        save_figure(figure, options.plot)
+    return 0
