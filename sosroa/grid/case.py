@@ -14,10 +14,12 @@ from scipy.sparse.linalg import splu
 
 from sosroa.errors import InputError, plain
 from sosroa.grid import power_flow
+from sosroa.grid.io.dyr import Record
 from sosroa.grid.io.machine_data import Key, Machine
 from sosroa.grid.io.tables import read_rows
 from sosroa.grid.network import TIE, Branch, Generator, Network, Phasors, identifier, listed
 from sosroa.grid.swing import Disturbance, Swing
+from sosroa.grid.units import units_of
 from sosroa.model.numeric import Array
 from sosroa.model.problem import Problem
 from sosroa.runtime.files import FilePath, write_atomically
@@ -53,8 +55,11 @@ class Case:
         damping: float | None,
         frequency: float,
         notes: Iterable[str],
+        records: Iterable[Record] = (),
     ) -> None:
         point = power_flow.solve(network)
+        self._point, self._records = point, tuple(records)
+        self._units = units_of(network, point, machines, self._records)
         self.name = Path(network.source).name
         self.notes = (*network.notes, *point.notes, *notes)
         self.bus_names = network.names

@@ -36,6 +36,8 @@ class Generator:
     source_reactance: float | None = None  # ZSORCE, on MBASE
     step_up: tuple[float, float] = (0, 1)  # reactance on MBASE, and ratio
     is_static: bool = False  # an inverter or the like, which needs no machine data
+    source_resistance: float = 0  # ZR, on MBASE
+    step_up_resistance: float = 0  # RT, on MBASE
 
 
 @dataclass(frozen=True, eq=False)

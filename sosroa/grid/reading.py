@@ -9,8 +9,10 @@ from typing import Any
 
 from sosroa.errors import InputError, plain
 from sosroa.grid.case import Case
+from sosroa.grid.io.dyr import read_records
 from sosroa.grid.io.formats import FORMATS, read_network
-from sosroa.grid.io.machine_data import Key, Machine, read_dyr, read_machines
+from sosroa.grid.io.machine_data import Key, Machine, classical_data
+from sosroa.grid.io.machine_table import read_machines
 from sosroa.grid.io.pandapower_nets import from_pandapower
 from sosroa.grid.network import Network, listed
 from sosroa.kernel import limits
@@ -44,7 +46,8 @@ def read_case(
             f"{network.source}: the machines' data is missing; give a DYR file with --dyr, "
             "or a table of bus, H and xd_prime with --machines"
         )
-    data, notes = ({}, []) if dyr is None else read_dyr(dyr, network)
+    records = () if dyr is None else read_records(dyr)
+    data, notes = classical_data(records, network)
     if machines is not None:
         table = read_machines(machines, network)
         data |= table
@@ -73,7 +76,8 @@ def read_case(
     if frequency is None and network.frequency is None:
         notes.append("The case states no frequency, so 60 Hz is assumed; --frequency changes it.")
     hertz = (network.frequency or 60) if frequency is None else frequency
-    return Case(network, running, damping, positive(hertz, "--frequency", "it in Hz"), notes)
+    hertz = positive(hertz, "--frequency", "it in Hz")
+    return Case(network, running, damping, hertz, notes, records)
 
 
 def positive(value: Any, place: str, meaning: str) -> float:

@@ -208,6 +208,8 @@ class _Converter:
                 regulated=self.nodes.get(record["regulated_bus"]),
                 source_reactance=float(own.get("psse_zx", 1)) if self.is_psse else None,
                 step_up=(float(own.get("psse_xt", 0)), float(own.get("psse_gtap", 1))),
+                source_resistance=float(own.get("psse_zr", 0)),
+                step_up_resistance=float(own.get("psse_rt", 0)),
             )
             generators.append(generator)
         return generators, idle
