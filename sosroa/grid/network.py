@@ -22,6 +22,9 @@ class Branch:
     circuit: str
     nodes: tuple[int, ...]
     admittance: Phasors
+    line: tuple[complex, float] | None = None  # a plain line's impedance and total charging
+    # Those of a multi-section line, in order. Its nodes are its ends, and then those between them.
+    sections: tuple["Branch", ...] = ()
 
 
 @dataclass(frozen=True)
