@@ -45,8 +45,8 @@ def test_stored_certificates_cover_every_kind_of_proof_and_function():
 
 
 def test_a_newer_version_says_to_upgrade():
-    with pytest.raises(sosroa.InputError, match="version 3.*upgrade"):
-        checked(document("sos") | {"version": 3})
+    with pytest.raises(sosroa.InputError, match="version 4.*upgrade"):
+        checked(document("sos") | {"version": 4})
 
 
 def test_sorted_keys_change_nothing():

@@ -9,7 +9,9 @@ import numpy as np
 from sosroa.kernel.arithmetic.balls import precision
 from sosroa.kernel.arithmetic.budget import allowance, metered
 from sosroa.kernel.errors import plain
-from sosroa.kernel.format.reader import VERSION, Reader, parse_json
+from sosroa.kernel.format.proofs import read_proofs
+from sosroa.kernel.format.reader import parse_json
+from sosroa.kernel.format.statement import read_statement
 from sosroa.kernel.proofs.checker import check
 from sosroa.kernel.proofs.kinds import Proof, kinds_in
 from sosroa.kernel.theorems.claims import Theory
@@ -18,7 +20,7 @@ from sosroa.kernel.theorems.statement import Statement
 if TYPE_CHECKING:
     from sosroa.kernel.proofs.tube.plan import Fault
 
-# Rewrites the proofs of an older file. It cannot change the statement, and so need not be trusted.
+# Rewrites the proofs of a version 1 file. It cannot change the statement, so is not trusted.
 Migration = Callable[[Theory, Statement, dict[str, Proof]], dict[str, Proof]]
 
 
@@ -39,11 +41,11 @@ def accept(text: str, migrate: Migration, solve: Any, done: Collection[str] = ()
     # Overflow and undefined values fail the checker's comparisons; they need no warning too.
     with metered(allowance(len(text))), precision(), np.errstate(all="ignore"):
         root = parse_json(text)
-        reader = Reader(root)
-        statement, proofs = reader.statement(), reader.proofs()
+        statement = read_statement(root)
+        proofs = read_proofs(root, statement.system)
         notes = root.optional("notes", lambda node: [item.text() for item in node.items(1000)])
         theory = Theory(statement.system, statement.equilibrium)
-        if reader.version < VERSION:
+        if root["version"].value == 1:
             proofs = migrate(theory, statement, proofs)
         check(theory, statement, proofs, done)
         if (fault := root.table().get("fault")) is not None:

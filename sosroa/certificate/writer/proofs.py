@@ -1,0 +1,76 @@
+"""The proof of one claim as JSON."""
+
+from sosroa.certificate.writer.entries import Json, packed
+from sosroa.kernel.proofs.kinds import (
+    Bound,
+    Branch,
+    Cut,
+    Ellipsoids,
+    Linearisation,
+    Multiply,
+    Proof,
+    Sector,
+    Split,
+    Subdivision,
+)
+
+
+def write_proof(proof: Proof) -> Json:
+    if isinstance(proof, Linearisation):
+        return {"kind": "linearisation"}
+    if isinstance(proof, Ellipsoids):
+        return {"kind": "ellipsoids"}
+    if isinstance(proof, Sector):
+        return {
+            "kind": "sector",
+            "quantities": proof.quantities,
+            "terms": [{"kind": term.kind, "of": term.of} for term in proof.terms],
+            "ceiling": str(proof.ceiling),
+            "cells": [
+                {"cut": cell.quantity, "at": str(cell.at)}
+                if isinstance(cell, Cut)
+                else {"multipliers": list(map(str, cell))}
+                for cell in proof.cells
+            ],
+        }
+    if isinstance(proof, Split):
+        return {"kind": "split", "axis": proof.axis, "halves": list(map(write_proof, proof.parts))}
+    if isinstance(proof, Branch):
+        return {"kind": "branch", "kink": proof.kink, "halves": list(map(write_proof, proof.parts))}
+    if isinstance(proof, Bound):
+        return {"kind": "bound", "option": proof.option}
+    if isinstance(proof, Multiply):
+        denominators = [
+            {"text": d.text, "power": d.power, "names": "offsets" if d.offsets else "values"}
+            for d in proof.denominators
+        ]
+        body = {"option": proof.option, "denominators": denominators}
+        return {"kind": "multiply"} | body | {"proof": write_proof(proof.parts[0])}
+    if isinstance(proof, Subdivision):
+        return {
+            "kind": "subdivision",
+            "order": proof.order,
+            "steps": packed(proof.steps, "<u2"),
+            "weights": packed(proof.weights, "<f4"),
+            "without": proof.without,
+        } | ({} if proof.degrees is None else {"degrees": packed(proof.degrees, "<u2")})
+    squares = [
+        {
+            "multiplies": s.multiplies[0],
+            "index": s.multiplies[1],
+            "monomials": s.monomials,
+            "exponent": s.exponent,
+            "factor": s.factor,
+        }
+        for s in proof.squares
+    ]
+    return {
+        "kind": "sos",
+        "options": proof.options,
+        "angles": None if proof.angles is None else [[i, str(c)] for i, c in proof.angles.items()],
+        "cutoff": str(proof.cutoff),
+        "order": proof.order,
+        "margin": str(proof.margin),
+        "anchors": proof.anchors,
+        "squares": squares,
+    }
