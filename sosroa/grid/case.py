@@ -1,48 +1,27 @@
 """A grid at its operating point, and the classical model of each contingency."""
 
 import math
-import numbers
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from sosroa.errors import InputError, plain
 from sosroa.grid import power_flow
+from sosroa.grid.events import Contingency as Contingency
+from sosroa.grid.events import Trips, contingency_in
 from sosroa.grid.io.dyr import Record
 from sosroa.grid.io.machine_data import Key, Machine
 from sosroa.grid.io.tables import read_rows
-from sosroa.grid.network import TIE, Branch, Generator, Network, Phasors, identifier, listed
+from sosroa.grid.network import TIE, Generator, Network
+from sosroa.grid.reduction import Islands as Islands
+from sosroa.grid.reduction import Reducer
 from sosroa.grid.swing import Disturbance, Swing
 from sosroa.grid.units import units_of
-from sosroa.model.numeric import Array
 from sosroa.model.problem import Problem
 from sosroa.runtime.files import FilePath, write_atomically
-
-Trip = str | Sequence[int | str]  # "16-17", "16-17:2", (16, 17) or (16, 17, "2")
-
-
-class Islands(InputError):
-    """The trip splits the grid."""
-
-
-class Contingency(NamedTuple):
-    """A bolted three-phase fault at a bus, cleared by opening one branch for good."""
-
-    fault_bus: int
-    trip: tuple[int, int, str]  # from, to and circuit
-
-    def __str__(self) -> str:
-        return f"fault {self.fault_bus}, trip {self.branch}"
-
-    @property
-    def branch(self) -> str:
-        return plain("{}-{}:{}".format(*self.trip).removesuffix(":1"))
 
 
 class Case:
@@ -83,17 +62,12 @@ class Case:
             rates,
             outputs.real,
         )
-        self._ties = np.zeros((len(demand), len(at)), complex)  # from each node to each machine
-        self._ties[at, range(len(at))] = 1 / impedances
-        self._loads = np.conj(demand) / abs(point.voltages) ** 2
-        self._intact = self._reduced()
-        if not self._swing.is_stable(self._intact, self._swing.angles):
+        loads = np.conj(demand) / abs(point.voltages) ** 2
+        self._reducer = Reducer(network, loads, at, impedances)
+        if not self._swing.is_stable(self._reducer.before.admittance, self._swing.angles):
             self.notes += (
                 "The model is unstable even before a fault; it may need more damping (--damping).",
             )
-        # A fault's network and a trip's are each shared by several contingencies.
-        self._faults: dict[int, Phasors] = {}
-        self._trips: dict[Branch, tuple[Phasors, tuple[Array, float]]] = {}
 
     def __str__(self) -> str:
         damping = "the file's damping" if self._damping is None else f"D/M = {self._damping:g}/s"
@@ -109,7 +83,7 @@ class Case:
         """Those in a CSV file; or else every branch in service, faulted at each end."""
         if path is None:
             return [
-                Contingency(bus, (branch.buses[0], branch.buses[1], branch.circuit))
+                self.contingency(bus, (*branch.buses[:2], branch.circuit))
                 for branch in self._network.branches
                 for bus in branch.buses
             ]
@@ -122,18 +96,21 @@ class Case:
                 raise InputError(f"{row.place}: {error}") from None
         return found
 
-    def contingency(self, fault_bus: int, trip: Trip) -> Contingency:
-        """The contingency, checked against the grid, and with its circuit filled in."""
-        bus = self._bus(fault_bus, "fault")
-        first, second, circuit = _parts(trip)
-        ends = self._bus(first, "trip"), self._bus(second, "trip")
-        return Contingency(bus, (*ends, self._branch(*ends, circuit).circuit))
+    def contingency(
+        self,
+        fault_bus: int | str,
+        trip: Trips = None,
+        fault_impedance: complex | str = 0,
+        lose_islands: bool = False,
+    ) -> Contingency:
+        """The contingency, checked against the grid, and with its circuits filled in."""
+        return contingency_in(self._network, fault_bus, trip, fault_impedance, lose_islands)
 
-    def problem(self, fault_bus: int, trip: Trip) -> Problem:
+    def problem(self, fault_bus: int, trip: Trips) -> Problem:
         """One contingency, for `sosroa.clearing_time`. `trip` is (from, to[, circuit])."""
         return disturbance(self, self.contingency(fault_bus, trip)).problem()
 
-    def save_problem(self, path: FilePath, fault_bus: int, trip: Trip) -> None:
+    def save_problem(self, path: FilePath, fault_bus: int, trip: Trips) -> None:
         """Write one contingency as a problem file."""
         text = disturbance(self, self.contingency(fault_bus, trip)).toml()
         comments = "".join(f"# {plain(line, 1000)}\n" for line in (self, *self.notes))
@@ -161,87 +138,13 @@ class Case:
         rate = machine.damping / (2 * machine.inertia) if self._damping is None else self._damping
         return 1j * reactance or TIE, inertia, rate
 
-    def _reduced(self, fault: int | None = None, without: Branch | None = None) -> Phasors:
-        """The admittance matrix seen from the machines' internal nodes. A fault earths its node."""
-        matrix = self._network.admittance(without)
-        matrix = matrix + sparse.diags_array(self._loads + self._ties.sum(axis=1))
-        # A transformer's star point is left with nothing attached when the transformer is opened.
-        kept = [k for k in np.flatnonzero(abs(matrix).sum(axis=1)) if k != fault]
-        ties = self._ties[kept]
-        voltages = splu(matrix[kept][:, kept].tocsc()).solve(ties)
-        return np.diag(self._ties.sum(axis=0)) - ties.T @ voltages
-
-    def _bus(self, number: Any, role: str) -> int:
-        if isinstance(number, str) and re.fullmatch(r"\s*\d{1,9}\s*", number):
-            number = int(number)
-        if not isinstance(number, numbers.Real) or number not in self._network.nodes:
-            buses = self._network.nodes
-            raise InputError(
-                f"{role}: {self.name} has no bus {plain(number)} in service; "
-                f"give one of its bus numbers, which run from {min(buses)} to {max(buses)}"
-            )
-        return int(float(number))
-
-    def _branch(self, first: int, second: int, circuit: str) -> Branch:
-        place = f"trip {first}-{second}" + (f":{plain(circuit)}" if circuit else "")
-        near = [branch for branch in self._network.branches if first in branch.buses]
-        parallel = [branch for branch in near if second in branch.buses and second != first]
-        if not parallel:
-            ends = sorted({bus for branch in near for bus in branch.buses} - {first})
-            raise InputError(
-                f"{place}: no branch in service joins these buses; "
-                f"those from bus {first} lead to {listed(ends)}"
-            )
-        found = [branch for branch in parallel if circuit in ("", branch.circuit)]
-        circuits = [branch.circuit for branch in parallel]
-        if len(found) == 1:
-            return found[0]
-        if circuit and found:
-            raise InputError(f"{place}: several branches have this ID; rename them in {self.name}")
-        raise InputError(
-            f"{place}: {'no such circuit is in service' if circuit else 'ambiguous'}, as the "
-            f"circuits there are {plain(listed(circuits))}; name one, as in "
-            f"{first}-{second}:{plain(circuits[0])} or in a column called circuit"
-        )
-
 
 def disturbance(case: Case, contingency: Contingency) -> Disturbance:
     """The model during and after a fault. Raises Islands or NoEquilibrium if there is none."""
-    branch, node = case._branch(*contingency.trip), case._network.nodes[contingency.fault_bus]
-    if branch not in case._trips:
-        if lost := case._network.cut_off(branch):
-            raise Islands(
-                f"opening {contingency.branch} cuts off bus{'es' * (len(lost) > 1)} {listed(lost)}"
-            )
-        after = case._reduced(without=branch)
-        case._trips[branch] = after, case._swing.equilibrium(case._intact, after)
-    if node not in case._faults:
-        case._faults[node] = case._reduced(fault=node)
+    stages = case._reducer.stages(contingency)
+    before, during, after = (s.admittance for s in (stages.before, stages.during, stages.after))
     name = f"{case.name}, {contingency}"
-    return Disturbance(name, case._swing, case._faults[node], *case._trips[branch])
-
-
-def branch_name(case: Case, contingency: Contingency) -> str:
-    """As --trip takes it: with the circuit, unless that is 1 and there is no other."""
-    ends = set(contingency.trip[:2])
-    count = sum(ends <= set(branch.buses) for branch in case._network.branches)
-    return plain("{}-{}:{}".format(*contingency.trip)) if count > 1 else contingency.branch
-
-
-def _parts(trip: Any) -> tuple[Any, Any, str]:
-    """From, to and circuit; the last is empty if it was not given."""
-    parts: tuple[Any, ...] = ()
-    if isinstance(trip, str):
-        match = re.fullmatch(r"\s*(\d+)\s*[-–−]\s*(\d+)\s*(?::(.+))?", trip)
-        parts = match.groups() if match else ()
-    elif isinstance(trip, Iterable):
-        parts = tuple(trip)
-    if len(parts) not in (2, 3):
-        raise InputError(
-            f'trip "{plain(trip)}": not a branch; write FROM-TO or FROM-TO:CIRCUIT, as in 16-17'
-        )
-    first, second, circuit, *_ = *parts, None
-    return first, second, "" if circuit in (None, "") else identifier(circuit)
+    return Disturbance(name, case._swing, during, after, case._swing.equilibrium(before, after))
 
 
 def _names(generators: Sequence[Generator]) -> tuple[str, ...]:

@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 from sosroa.certificate.certificate import Certificate, load_certificate
 from sosroa.errors import plain
-from sosroa.grid.case import Case, Contingency, branch_name
+from sosroa.grid.case import Case, Contingency
+from sosroa.grid.events import parallel_of
 from sosroa.grid.io.tables import write_rows
 from sosroa.runtime.files import FilePath
 
@@ -50,7 +51,7 @@ class Result:
 
     @property
     def contingency(self) -> Contingency:
-        return Contingency(self.fault_bus, self.trip)
+        return Contingency(self.fault_bus, (self.trip,))
 
     @cached_property
     def certificate(self) -> Certificate | None:
@@ -148,9 +149,7 @@ class Screening(list[Result]):
         if self.breaker is not None:
             name = f"breaker, {self.breaker:g} s"
             ax.axvline(self.breaker, color="black", linestyle="dashed", linewidth=1, label=name)
-        names = [
-            f"fault {r.fault_bus}, trip {branch_name(self.case, r.contingency)}" for r in shown
-        ]
+        names = [f"fault {r.fault_bus}, trip {self._named(r).branch}" for r in shown]
         ax.set_yticks(range(len(shown)), names, fontsize=9, parse_math=False)
         ax.set(xlabel="clearing time (s)", xlim=(0, None), ylim=(max(len(shown), 1) - 0.4, -0.6))
         ax.spines[["top", "right"]].set_visible(False)
@@ -170,6 +169,10 @@ class Screening(list[Result]):
         self.plot(figure.add_subplot())
         return figure
 
+    def _named(self, result: Result) -> Contingency:
+        trips = (result.trip,)
+        return Contingency(result.fault_bus, trips, parallel=parallel_of(self.case._network, trips))
+
     def _charted(self) -> list[Result]:
         return [result for result in self.ranked() if result.status != "islands"][:_CHART_ROWS]
 
@@ -187,7 +190,7 @@ class Screening(list[Result]):
                 [
                     str(r.fault_bus),
                     plain(self.case.bus_names[r.fault_bus], 24),
-                    branch_name(self.case, r.contingency),
+                    self._named(r).branch,
                     r.status.replace("_", " "),
                     "-" if r.clearing_time is None else rounded_down(r.clearing_time),
                     simulated,

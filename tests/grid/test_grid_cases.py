@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 import sosroa
 from sosroa.grid import power_flow
 from sosroa.grid.case import Islands, disturbance
+from sosroa.grid.events import branch_of
 from sosroa.grid.io.formats import read_network
 from sosroa.grid.reading import BUNDLED
 from sosroa.grid.swing import NoEquilibrium
@@ -125,7 +126,9 @@ def test_the_textbook_values_of_the_nine_bus_system():
     assert d.swing.voltages == pytest.approx([1.0566, 1.0502, 1.0170], abs=1e-4)
     assert np.degrees(d.swing.angles) == pytest.approx([0, 17.460, 10.904], abs=0.01)
     assert d.during[0] == pytest.approx([0.657 - 3.816j, 0, 0.070 + 0.631j], abs=2e-3)
-    assert case._intact[0, :2] == pytest.approx([0.846 - 2.988j, 0.287 + 1.513j], abs=2e-3)
+    assert case._reducer.before.admittance[0, :2] == pytest.approx(
+        [0.846 - 2.988j, 0.287 + 1.513j], abs=2e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -273,7 +276,7 @@ def test_parallel_circuits_differ_by_their_id(read, circuits):
     weak, strong = circuits
     case = read(added("BRANCH", line(4, 8, weak, 0.9), line(8, -4, strong, 0.2)))
     for opened, left in ((weak, 0.2), (strong, 0.9)):
-        remaining = case._network.admittance(case._branch(8, 4, opened))
+        remaining = case._network.admittance(branch_of(case._network, (8, 4, opened)))
         assert remaining[3, 7] == pytest.approx(1j / left)
     with pytest.raises(sosroa.InputError, match=f"trip 4-8: ambiguous.* {weak}, {strong};"):
         case.problem(4, (4, 8))
