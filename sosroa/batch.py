@@ -1,26 +1,14 @@
 """Many problems in one run, as in contingency screening."""
 
-import math
-import multiprocessing
-import secrets
-import signal
-import sys
 import time
 from collections.abc import Iterable, Sequence
-from concurrent.futures import (
-    BrokenExecutor,
-    CancelledError,
-    Executor,
-    Future,
-    ProcessPoolExecutor,
-    ThreadPoolExecutor,
-)
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from sosroa.certificate.account import account_of
 from sosroa.certificate.certificate import Certificate
 from sosroa.errors import InputError, NotProved, outcome_of, plain
 from sosroa.model.problem import Problem, request_of
@@ -28,16 +16,14 @@ from sosroa.model.system import System
 from sosroa.pipeline import run
 from sosroa.present import report
 from sosroa.regions.settings import Settings
-from sosroa.runtime.clock import Clock
+from sosroa.runtime import interrupts
+from sosroa.runtime.clock import Clock, Stop
 from sosroa.runtime.files import FilePath, label, matching
-from sosroa.runtime.process import one_blas_thread
+from sosroa.runtime.jobs import Ended, run_jobs
+from sosroa.runtime.progress import Progress, tell
+from sosroa.runtime.workers import Workers
 
 Job = System | Problem | FilePath
-
-_GRACE_SECONDS = 20  # after Ctrl-C, for running problems to hand back their best so far
-# The batches that this process is working on, and those that it knows were interrupted.
-_running: list[str] = []
-_interrupted: set[str] = set()
 
 
 @dataclass(frozen=True)
@@ -49,6 +35,7 @@ class Outcome:
     message: str  # why it was not proved
     certificate: Certificate | None
     facts: dict[str, Any]  # what certify --json prints
+    stopped: Stop = Stop.FINISHED  # why its search ended
 
 
 class Outcomes(list[Outcome]):
@@ -57,7 +44,7 @@ class Outcomes(list[Outcome]):
     def __str__(self) -> str:
         rows = [("problem", "status", "volume (estimate)", "seconds", "")]
         for outcome in self:
-            volume = f"{outcome.facts['volume']:.5g}" if outcome.status == "proved" else "-"
+            volume = f"{outcome.facts['volume']:.5g}" if outcome.facts["levels"] else "-"
             seconds = f"{outcome.facts['seconds']:.1f}"
             rows.append(
                 (
@@ -84,40 +71,15 @@ def certify_many(
     if isinstance(problems, str | System | Problem | Path):
         raise InputError("problems: a single problem; pass a list, or call certify")
     jobs = [one for job in problems for one in (matching(job) if isinstance(job, str) else [job])]
-    with one_blas_thread(isinstance(executor, ThreadPoolExecutor)):
-        return _collect(jobs, [None] * len(jobs), Settings(**options), executor, True)
+    return _collect(jobs, [None] * len(jobs), Settings(**options), executor, True)
 
 
 def certify_files(
     paths: Sequence[str], targets: Sequence[Path | None], settings: Settings, jobs: int
 ) -> Outcomes:
     """For the command line: each worker saves its own certificate, the moment it has it."""
-
-    def attempt(chosen: Sequence[int], workers: int) -> Outcomes:
-        spawn = multiprocessing.get_context("spawn")
-        with ProcessPoolExecutor(workers, spawn, _prepare) if jobs > 1 else nullcontext() as pool:
-            return _collect(
-                [paths[k] for k in chosen], [targets[k] for k in chosen], settings, pool, False
-            )
-
-    outcomes = attempt(range(len(paths)), min(jobs, len(paths)))
-    # A worker that is killed breaks its whole pool, so those problems get a process each.
-    for k, outcome in enumerate(outcomes):
-        if outcome.message.startswith(BrokenProcessPool.__name__):
-            if any(map(_was_interrupted, outcomes)):
-                break
-            (outcomes[k],) = attempt([k], 1)
-    return outcomes
-
-
-def _prepare() -> None:
-    """Ctrl-C reaches every worker, and would kill an idle one, and the pool with it."""
-
-    def interrupt(*_: Any) -> None:
-        if _running:
-            raise KeyboardInterrupt
-
-    signal.signal(signal.SIGINT, interrupt)
+    with Workers(jobs) if jobs > 1 else nullcontext() as workers:
+        return _collect(paths, targets, settings, workers, False)
 
 
 @dataclass(frozen=True)
@@ -127,21 +89,6 @@ class _Task:
     settings: Settings
     target: Path | None
     keep: bool  # whether to send the certificate back
-    batch: str
-    is_pooled: bool
-
-
-class _BatchClock(Clock):
-    """Ctrl-C reaches only the main thread; the others learn of it here."""
-
-    def __init__(self, task: _Task) -> None:
-        super().__init__(task.settings.time_limit)
-        self._batch = task.batch
-
-    def tick(self, doing: str) -> None:
-        if self._batch in _interrupted:
-            raise KeyboardInterrupt
-        super().tick(doing)
 
 
 def _collect(
@@ -151,56 +98,22 @@ def _collect(
     executor: Executor | None,
     keep: bool,
 ) -> Outcomes:
-    quiet, batch = replace(settings, progress=False), secrets.token_hex(8)
+    quiet, began = replace(settings, progress=False), time.monotonic()
     tasks = [
-        _Task(job, _name(job, k), quiet, target, keep, batch, executor is not None)
+        _Task(job, _name(job, k), quiet, target, keep)
         for k, (job, target) in enumerate(zip(jobs, targets, strict=True))
     ]
-    futures = [_submit(executor, task) for task in tasks] if executor else []
-    outcomes, deadline = Outcomes(), math.inf
-    while len(outcomes) < len(tasks):
-        task = tasks[len(outcomes)]
-        try:
-            if batch in _interrupted and deadline == math.inf:
-                deadline = time.monotonic() + _GRACE_SECONDS
-                for waiting in futures:
-                    waiting.cancel()
-            outcome = _result(futures[len(outcomes)], task, deadline) if futures else _work(task)
-        except KeyboardInterrupt:
-            if batch in _interrupted:  # for the second time: wait no longer
-                deadline = 0
-            _interrupted.add(batch)
-            continue
-        outcomes.append(outcome)
-        if _was_interrupted(outcome):
-            _interrupted.add(batch)
-        if settings.progress:
-            count = f"[{len(outcomes)}/{len(tasks)}]"
-            print(f"{count} {plain(task.name)}: {outcome.status}", file=sys.stderr)
-    return outcomes
+    outcomes: dict[int, Outcome] = {}
 
+    def deliver(index: int, ended: Ended[Outcome]) -> None:
+        name, outcome = tasks[index].name, ended.value
+        facts = outcome.facts | {"problem": name, "seconds": round(ended.seconds, 2)}
+        outcomes[index] = replace(outcome, facts=facts, stopped=ended.stopped)
+        message, seconds = f"{plain(name)}: {outcome.status}", time.monotonic() - began
+        tell(settings.progress, Progress(message, seconds, done=len(outcomes), total=len(tasks)))
 
-def _submit(executor: Executor, task: _Task) -> Future[Outcome]:
-    try:
-        return executor.submit(_work, task)
-    except BrokenExecutor as error:
-        failed: Future[Outcome] = Future()
-        failed.set_exception(error)
-        return failed
-
-
-def _result(future: Future[Outcome], task: _Task, deadline: float) -> Outcome:
-    try:
-        error = future.exception(None if deadline == math.inf else deadline - time.monotonic())
-    except (CancelledError, TimeoutError):
-        error = KeyboardInterrupt()
-    # An error here means that the worker died, or that the problem could not be sent to it.
-    return future.result() if error is None else _failure(task.name, error, 0)
-
-
-def _was_interrupted(outcome: Outcome) -> bool:
-    notes = outcome.facts.get("notes", [])
-    return outcome.message == "interrupted" or any("was interrupted" in note for note in notes)
+    run_jobs(_work, _failure, tasks, executor, deliver)
+    return Outcomes(outcomes[k] for k in range(len(tasks)))
 
 
 def _name(job: Job, index: int) -> str:
@@ -209,30 +122,23 @@ def _name(job: Job, index: int) -> str:
     return getattr(job, "name", "") or f"problem {index + 1}"
 
 
-def _work(task: _Task) -> Outcome:
-    began = time.monotonic()
-    _running.append(task.batch)
-    try:
-        if task.batch in _interrupted:  # a pool hands a worker its next task ahead of time
-            raise KeyboardInterrupt
-        # The pool's workers are what fills the cores.
-        with one_blas_thread(task.is_pooled):
-            certificate = run(request_of(task.job), task.settings, clock=_BatchClock(task))
-        if task.target:
-            certificate.save(task.target)
-        seconds = round(time.monotonic() - began, 2)
-        facts = report.facts(certificate) | {"problem": task.name, "seconds": seconds}
-        outcome = Outcome(task.name, "proved", "", certificate if task.keep else None, facts)
-    except (Exception, KeyboardInterrupt) as error:
-        outcome = _failure(task.name, error, time.monotonic() - began)
-    finally:
-        _running.remove(task.batch)
-    if _was_interrupted(outcome):
-        _interrupted.add(task.batch)
-    return outcome
+def _work(task: _Task) -> tuple[Outcome, Stop]:
+    clock = Clock(task.settings.time_limit)
+    certificate = run(request_of(task.job), task.settings, clock=clock)
+    with interrupts.held() as raised:
+        facts, stopped = report.facts(certificate), account_of(certificate).stopped
+        try:
+            if task.target:
+                certificate.save(task.target)
+        except InputError as error:
+            facts |= {"status": "error", "message": f"proved, but not saved: {error}"}
+    kept = certificate if task.keep else None
+    outcome = Outcome(task.name, facts["status"], facts.get("message", ""), kept, facts)
+    return outcome, Stop.INTERRUPTED if raised else stopped
 
 
-def _failure(name: str, error: BaseException, seconds: float) -> Outcome:
-    error = NotProved("interrupted") if isinstance(error, KeyboardInterrupt) else error
-    facts: dict[str, Any] = outcome_of(error) | {"problem": name, "seconds": round(seconds, 2)}
-    return Outcome(name, facts["status"], facts["message"], None, facts)
+def _failure(task: _Task, error: BaseException) -> Outcome:
+    if isinstance(error, KeyboardInterrupt):
+        error = NotProved("interrupted")
+    facts = outcome_of(error)
+    return Outcome(task.name, facts["status"], facts["message"], None, facts)

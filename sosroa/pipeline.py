@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sosroa import tuning
+from sosroa.certificate.account import with_account
 from sosroa.certificate.certificate import Certificate
 from sosroa.certificate.drafts import certificate_of, with_notes
 from sosroa.certificate.issuing import Memory
@@ -26,9 +27,11 @@ from sosroa.regions.v1.gamma2 import hole_of
 from sosroa.regions.v1.v1 import cost_of, drafts_with_v1
 from sosroa.regions.v2.gamma3 import Draft
 from sosroa.regions.v2.v2 import drafts_with_v2
-from sosroa.runtime.clock import Clock, OutOfTime
+from sosroa.runtime import interrupts
+from sosroa.runtime.clock import Clock, OutOfTime, Stop
 from sosroa.runtime.files import FilePath
 from sosroa.runtime.process import one_blas_thread
+from sosroa.runtime.progress import Listener
 
 
 def certify(
@@ -41,14 +44,15 @@ def certify(
     seed: int = 0,
     data: Any = None,
     fill: bool = False,
-    progress: bool = False,
+    progress: Listener = False,
 ) -> Certificate:
     """Prove a region of attraction of a system, a problem, or the problem file at a path.
 
     `prover` is "auto", "sos" or "subdivision", `solver` any cvxpy SDP solver, and `effort` "low",
     "normal" or "high". After `time_limit` seconds, or on Ctrl-C, the best certificate so far is
     returned. `data` holds measured records (CSV paths or (times, states) pairs) to fit V1 to, and
-    `fill` lets simulation fill their gaps. `progress` prints to standard error.
+    `fill` lets simulation fill their gaps. `progress` is True, to print to standard error, or a
+    function that receives each `Progress`.
 
     Raises InputError on bad input, Refuted if a stated level is false, and else NotProved.
     """
@@ -84,35 +88,41 @@ def run(
         with clock.until(clock.share(tuning.DOMAIN_TIME)):
             setup = set_up(request, settings, clock)
         memory, notes = Memory(), list[str]()
-        base, alone, stopped = _with_v2(setup, memory, notes)
-        evidence = (
-            Evidence(setup, records, hole_of(setup, base), cost_of(setup)) if records else None
-        )
-        best, draft = alone, base
+        base, alone, early = _with_v2(setup, memory, notes)
+        best, draft, evidence, stopped = alone, base, None, Stop.FINISHED
         try:
-            if stopped is not None:
-                raise stopped
+            if records:
+                evidence = Evidence(setup, records, hole_of(setup, base), cost_of(setup))
+            if early is not None:
+                raise early
             wanted = records or _wants_v1(setup, alone, notes)
             drafts = drafts_with_v1(setup, base, evidence, aim.favoured(setup)) if wanted else ()
             for candidate in drafts:
                 certificate = checked(candidate, clock, memory)
-                clock.say(f"checked: the volume is about {certificate.volume():.5g}")
-                if best is alone or aim.score(certificate) > aim.score(best):
-                    best, draft = certificate, candidate
+                # Weighing takes a while, and must not lose what has just been checked.
+                with interrupts.held() as raised:
+                    volume = certificate.volume()
+                    if best is alone or aim.score(certificate) > aim.score(best):
+                        best, draft = certificate, candidate
+                    clock.say(f"checked: the volume is about {volume:.5g}", volume)
+                if raised:
+                    raise raised[0]
         except (OutOfTime, KeyboardInterrupt, NotProved, CertificateRejected) as error:
-            reason = _reason(error)
+            reason, stopped = _reason(error), Stop.of(error)
             if best is alone and request.levels.keys() & {"gamma1", "gamma2"}:
                 if isinstance(error, Refuted | KeyboardInterrupt):
                     raise
                 raise NotProved(reason) from None
             kept = "V2 alone" if best is alone else "the best certificate checked before that"
-            search = "V2" if stopped else "V1"
+            search = "V2" if early else "V1"
             notes.append(f"The search for {search} ended early: {reason}. This is {kept}.")
-        if evidence:
-            notes += evidence.notes(draft.statement)
-        notes += cut_note(setup.uncut, setup.domain, best.volume())
-        confirm(setup.flow, best, setup.rng)
-        return with_notes(best, notes)
+        with interrupts.held() as raised:
+            if evidence:
+                notes += evidence.notes(draft.statement)
+            notes += cut_note(setup.uncut, setup.domain, best.volume())
+            confirm(setup.flow, best, setup.rng)
+            best = with_notes(best, notes)
+            return with_account(best, stopped=Stop.INTERRUPTED if raised else stopped)
 
 
 def _with_v2(
@@ -127,7 +137,8 @@ def _with_v2(
             except CertificateRejected as error:
                 failure = f"the checker did not accept the proof: {error}"
             else:
-                setup.clock.say(f"checked: S2 has a volume of about {found[1].volume():.5g}")
+                volume = found[1].volume()
+                setup.clock.say(f"checked: S2 has a volume of about {volume:.5g}", volume)
     except (OutOfTime, KeyboardInterrupt) as error:
         if found is None:
             raise

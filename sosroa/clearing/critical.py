@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sosroa import tuning
+from sosroa.certificate.account import account_of, with_account
 from sosroa.certificate.certificate import Certificate, contents
 from sosroa.certificate.drafts import with_fault, with_notes
 from sosroa.certificate.writer import to_json
@@ -31,7 +32,8 @@ from sosroa.present.report import summary
 from sosroa.regions.advice import require_stability
 from sosroa.regions.settings import Settings
 from sosroa.regions.setup import Setup, flow_of
-from sosroa.runtime.clock import Clock, OutOfTime
+from sosroa.runtime import interrupts
+from sosroa.runtime.clock import Clock, OutOfTime, Stop
 from sosroa.runtime.files import FilePath
 from sosroa.runtime.process import one_blas_thread
 
@@ -132,6 +134,7 @@ class _Search:
         self.failure: float | None = None
         self.plans: list[Plan] = []
         self.remarks: list[str] = []
+        self.stopped = Stop.FINISHED
 
     @property
     def reached(self) -> Fraction:
@@ -141,26 +144,33 @@ class _Search:
         try:
             self._search()
         except OutOfTime:
+            self.stopped = Stop.TIME_LIMIT
             self.remarks.append("The search ended early: the time limit was reached.")
         except KeyboardInterrupt:
             if not self.reached:
                 raise
+            self.stopped = Stop.INTERRUPTED
             self.remarks.append("The search ended early: it was interrupted.")
         if not self.reached:
             raise NotProved(
                 "no clearing time was proved within the time limit; raise it"
-                if self.remarks
+                if self.stopped is Stop.TIME_LIMIT
                 else "[fault.start]: no solution from it was proved to converge; check the "
                 "damping, or try a wider [domain] or --effort high"
             )
         time = self.reached if self.reached == _exactly(self.longest) else _rounded(self.reached)
-        with self.clock.unlimited():
+        with self.clock.unlimited(), interrupts.held() as raised:
             certificate = self._certificate(time)
+            curves = self.simulations[0].curves(float(time))
+        if raised or account_of(certificate).stopped is Stop.INTERRUPTED:  # as the region's may be
+            self.stopped = Stop.INTERRUPTED
+        if self.stopped is not Stop.FINISHED:
+            certificate = with_account(certificate, stopped=self.stopped)
         return ClearingTime(
             certificate.clearing_time or 0,
             self.failure,
             certificate,
-            *self.simulations[0].curves(float(time)),
+            *curves,
             tuple(self.remarks),
             self.region is not None,
         )

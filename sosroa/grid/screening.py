@@ -3,32 +3,31 @@
 import hashlib
 import json
 import re
-import sys
 import time
 from collections import defaultdict
-from collections.abc import Generator, Iterable, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
-from contextlib import closing, suppress
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from sosroa.certificate.certificate import Certificate, contents
+from sosroa.certificate.account import account_of, with_account
+from sosroa.certificate.certificate import contents
 from sosroa.certificate.drafts import with_notes
 from sosroa.clearing import clearing_time
-from sosroa.errors import InputError, SosroaError, outcome_of, plain
+from sosroa.errors import InputError, outcome_of, plain
 from sosroa.grid.case import Case, Contingency, Islands, disturbance
 from sosroa.grid.reading import positive
 from sosroa.grid.results import Result, Screening, rounded_down
+from sosroa.grid.resuming import Saved, reusable, saved_like
 from sosroa.grid.swing import Disturbance, NoEquilibrium
-from sosroa.kernel import limits
-from sosroa.model.comparison import mismatch
-from sosroa.model.problem import request_of
-from sosroa.runtime.files import FilePath, check_writable, make_folder, read_text, write_atomically
+from sosroa.runtime.clock import Stop
+from sosroa.runtime.files import FilePath, check_writable, make_folder, write_atomically
+from sosroa.runtime.jobs import Ended, run_jobs
 from sosroa.runtime.process import one_blas_thread
+from sosroa.runtime.progress import Listener, Progress, tell
 
-# A finished certificate's last note. Like all notes it proves nothing, and gives only the estimate.
 _SIMULATED = "The first clearing time that fails in simulation, an estimate in seconds: "
 
 
@@ -41,7 +40,7 @@ class _Task:
     longest: float
     time_limit: float | None
     notes: tuple[str, ...]
-    saved: str | None  # what an earlier run left under this task's name
+    saved: tuple[Saved, ...]  # what earlier runs left for this contingency
 
 
 def screen(
@@ -53,7 +52,7 @@ def screen(
     longest: float = 1,
     output: FilePath | None = None,
     time_limit: float | None = None,
-    progress: bool = False,
+    progress: Listener = False,
 ) -> Screening:
     """Prove a clearing time, of at most `longest` seconds, for each contingency.
 
@@ -95,21 +94,23 @@ def screen(
             check_writable(paths[group[0]])
         notes = [f"The model is {case}.", *case.notes]
         notes += [f"It is also that of {other}." for other in group[1:]]
-        saved = _saved(paths.get(group[0]))
+        saved = saved_like(paths[group[0]]) if folder else ()
         tasks.append(_Task(group[0], models[digest], longest, time_limit, tuple(notes), saved))
 
     members, meter = {group[0]: group for group in groups.values()}, _Meter(tasks, progress)
     if alike := sum(map(len, groups.values())) - len(groups):
         meter.say(f"{alike} more have the same equations as one of those, and share its proof")
-    with suppress(KeyboardInterrupt), closing(_completed(tasks, executor)) as completed:
-        for result in completed:
-            for one in members[result.contingency]:
-                own = replace(result, fault_bus=one.fault_bus, trip=one.trip)
-                results[one] = _save(own, paths.get(one))
+
+    def deliver(index: int, ended: Ended[Result]) -> None:
+        result = replace(ended.value, seconds=ended.seconds)
+        for one in members[result.contingency]:
+            own = replace(result, fault_bus=one.fault_bus, trip=one.trip)
+            results[one] = _save(own, paths.get(one))
+        if ended.seconds or ended.stopped is not Stop.INTERRUPTED:  # else it never began
             meter.show(result)
-            if result.message == "interrupted":
-                break
-    rows = (results.get(one) or _failure(one, KeyboardInterrupt()) for one in asked)
+
+    run_jobs(_work, _task_failure, tasks, executor, deliver)
+    rows = (results[one] for one in asked)
     judged = (replace(row, verdict=_verdict(row, breaker)) for row in rows)
     return Screening(judged, case, breaker, longest)
 
@@ -134,65 +135,38 @@ def _file_name(contingency: Contingency, digest: str) -> str:
     return f"fault{contingency.fault_bus}_trip{branch}_{digest[:8]}.json"
 
 
-def _saved(path: Path | None) -> str | None:
-    try:
-        return read_text(path, limits.CERTIFICATE_BYTES) if path else None
-    except InputError:
-        return None
-
-
 def _save(result: Result, path: Path | None) -> Result:
     if not (path and result.text):
         return result
+    there = next((saved.path for saved in saved_like(path) if saved.text == result.text), None)
     try:
-        if _saved(path) != result.text:
-            write_atomically(path, result.text.encode())
+        if not (there and result.reused):
+            write_atomically(there := path, result.text.encode())
     except InputError as error:
-        return replace(result, status="error", message=str(error))
-    return replace(result, path=path, text=None)
+        return replace(result, status="error", message=f"proved, but not saved: {error}")
+    return replace(result, path=there, text=None)
 
 
-def _completed(tasks: list[_Task], executor: Executor | None) -> Generator[Result, None, None]:
-    if executor is None:
-        yield from map(_work, tasks)
-        return
-    futures: dict[Future[Result], _Task] = {}
-    try:
-        with one_blas_thread(isinstance(executor, ThreadPoolExecutor)):
-            for task in tasks:
-                try:
-                    futures[executor.submit(_work, task)] = task
-                except Exception as error:  # the pool is broken, or shut down
-                    yield _failure(task.contingency, error)
-            for future in as_completed(futures):
-                task = futures.pop(future)
-                try:
-                    result = future.result()
-                except Exception as error:  # the worker died
-                    result = _failure(task.contingency, error)
-                yield result
-    finally:
-        for future in futures:
-            future.cancel()
+def _work(task: _Task) -> tuple[Result, Stop]:
+    with one_blas_thread():  # the matrices are small
+        problem = task.model.problem()
+        for saved in task.saved:
+            if found := reusable(saved, problem, task.longest):
+                times = found[0].clearing_time, found[1]
+                result = Result(*task.contingency, "proved", *times, reused=True, text=saved.text)
+                return result, Stop.FINISHED
+        return _proved(task)
 
 
-def _work(task: _Task) -> Result:
-    began = time.monotonic()
-    try:
-        with one_blas_thread():  # the matrices are small, and other workers fill the cores
-            result = _reused(task) or _proved(task)
-    except (Exception, KeyboardInterrupt) as error:
-        result = _failure(task.contingency, error)
-    return replace(result, seconds=time.monotonic() - began)
-
-
-def _proved(task: _Task) -> Result:
+def _proved(task: _Task) -> tuple[Result, Stop]:
     found = clearing_time(task.model.problem(), longest=task.longest, time_limit=task.time_limit)
     simulated = None if found.simulated is None else float(found.simulated)
-    is_cut_short = any("was interrupted" in note for note in contents(found.certificate).notes)
+    stopped = account_of(found.certificate).stopped
+    is_cut_short = stopped is Stop.INTERRUPTED
     ending = [] if is_cut_short else [_SIMULATED + json.dumps(simulated)]
     certificate = with_notes(found.certificate, [*task.notes, *ending])
-    return Result(
+    certificate = with_account(certificate, longest=task.longest, first_failure=simulated)
+    result = Result(
         *task.contingency,
         "proved",
         certificate.clearing_time,
@@ -200,27 +174,11 @@ def _proved(task: _Task) -> Result:
         message="interrupted" if is_cut_short else "",
         text=contents(certificate).text,
     )
+    return result, stopped
 
 
-def _reused(task: _Task) -> Result | None:
-    """The saved proof, if it is finished, checks, and is about this very model and fault."""
-    if task.saved is None:
-        return None
-    try:
-        certificate = Certificate(task.saved)
-    except SosroaError:
-        return None
-    ending = "".join(contents(certificate).notes[-1:])
-    match = re.fullmatch(re.escape(_SIMULATED) + r"(null|\d+\.\d+|[\d.]+e-\d+)", ending)
-    if not match or not _is_about(certificate, task.model):
-        return None
-    times = certificate.clearing_time, json.loads(match[1])
-    return Result(*task.contingency, "proved", *times, reused=True, text=task.saved)
-
-
-def _is_about(certificate: Certificate, model: Disturbance) -> bool:
-    accepted = contents(certificate)
-    return accepted.fault is not None and not mismatch(accepted, request_of(model.problem()))
+def _task_failure(task: _Task, error: BaseException) -> Result:
+    return _failure(task.contingency, error)
 
 
 def _failure(contingency: Contingency, error: BaseException) -> Result:
@@ -247,9 +205,9 @@ def _verdict(result: Result, breaker: float | None) -> str | None:
 class _Meter:
     """A line for each finished proof, with the time that the rest should take."""
 
-    def __init__(self, tasks: list[_Task], is_shown: bool) -> None:
-        self.is_shown, self.total, self.done, self.began = is_shown, len(tasks), 0, time.monotonic()
-        self.is_saved = {task.contingency: task.saved is not None for task in tasks}
+    def __init__(self, tasks: list[_Task], listener: Listener) -> None:
+        self.listener, self.total, self.done, self.began = listener, len(tasks), 0, time.monotonic()
+        self.is_saved = {task.contingency: any(s.is_namesake for s in task.saved) for task in tasks}
         # Checking a saved proof and finding a new one are timed apart.
         self.seconds: dict[bool, list[float]] = defaultdict(list)
         if saved := sum(self.is_saved.values()):
@@ -260,7 +218,7 @@ class _Meter:
     def show(self, result: Result) -> None:
         self.done += 1
         self.seconds[self.is_saved.pop(result.contingency)].append(result.seconds)
-        line = f"[{self.done}/{self.total}] {result.contingency}: "
+        line = f"{result.contingency}: "
         if result.clearing_time is None:
             line += result.status.replace("_", " ")
         else:
@@ -276,5 +234,5 @@ class _Meter:
         self.say(line)
 
     def say(self, line: str) -> None:
-        if self.is_shown:
-            print(line, file=sys.stderr, flush=True)
+        seconds = time.monotonic() - self.began
+        tell(self.listener, Progress(line, seconds, done=self.done, total=self.total))

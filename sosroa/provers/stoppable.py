@@ -1,14 +1,14 @@
 """cvxpy's solvers, made to stop on Ctrl-C and at the time limit where they would not."""
 
-import signal
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from collections.abc import Callable
+from contextlib import nullcontext, redirect_stdout
 from typing import Any
 
 import scipy.sparse
 from cvxpy.reductions.solvers.conic_solvers import clarabel_conif, scs_conif
 
+from sosroa.runtime import interrupts
 from sosroa.runtime.clock import Clock
 from sosroa.runtime.process import is_main_thread
 
@@ -23,10 +23,11 @@ class Scs(scs_conif.SCS):
 
     def solve_via_data(self, *arguments: Any, **keywords: Any) -> dict[str, Any]:
         # It also says so on standard output, where a result may be expected as JSON.
-        with redirect_stdout(sys.stderr) if is_main_thread() else nullcontext():
+        aside = redirect_stdout(sys.stderr) if is_main_thread() else nullcontext()
+        with aside, interrupts.sigterm_as_sigint():
             result: dict[str, Any] = super().solve_via_data(*arguments, **keywords)
         if result["info"]["status_val"] == _SCS_INTERRUPTED:
-            raise KeyboardInterrupt
+            interrupts.pass_on()
         return result
 
 
@@ -55,9 +56,8 @@ class Clarabel(clarabel_conif.CLARABEL):
             clarabel_conif.dims_to_solver_cones(data["dims"]),
             self.parse_solver_opts(verbose, options),
         )
-        # Clarabel drops an exception raised in its callback, so it is kept for afterwards.
-        raised: list[BaseException] = []
 
+        # Clarabel drops an exception raised in its callback, so it is kept for afterwards.
         def should_stop(info: Any) -> bool:
             try:
                 self.clock.tick(f"interior-point step {info.iterations + 1}")
@@ -66,7 +66,7 @@ class Clarabel(clarabel_conif.CLARABEL):
             return bool(raised)
 
         solver.set_termination_callback(should_stop)
-        with _interrupts_kept(raised):
+        with interrupts.held() as raised:
             result = solver.solve()
         if raised:
             raise raised[0]
@@ -87,24 +87,3 @@ def cvxopt_steps(clock: Clock) -> Callable[..., Any]:
         return step
 
     return prepare
-
-
-@contextmanager
-def _interrupts_kept(raised: list[BaseException]) -> Iterator[None]:
-    """Whatever the handler of Ctrl-C raises goes into the list instead."""
-    handler = signal.getsignal(signal.SIGINT)
-    if not (callable(handler) and is_main_thread()):
-        yield
-        return
-
-    def keep(*arguments: Any) -> None:
-        try:
-            handler(*arguments)
-        except BaseException as error:
-            raised.append(error)
-
-    signal.signal(signal.SIGINT, keep)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)

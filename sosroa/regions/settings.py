@@ -6,6 +6,7 @@ from numbers import Integral, Real
 
 from sosroa.errors import InputError, plain
 from sosroa.provers.sdp import known_solver
+from sosroa.runtime.progress import Listener
 
 PROVERS = ("auto", "sos", "subdivision")
 EFFORTS = ("low", "normal", "high")
@@ -19,7 +20,7 @@ class Settings:
     time_limit: float | None = None
     seed: int = 0
     fill: bool = False
-    progress: bool = False
+    progress: Listener = False
 
     def __post_init__(self) -> None:
         for name, choices in (("prover", PROVERS), ("effort", EFFORTS)):

@@ -1,21 +1,59 @@
 """The time limit, the time spent by stage, and progress messages."""
 
 import math
-import sys
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from enum import StrEnum
+
+from sosroa.runtime.progress import Listener, Progress, tell
 
 _QUIET_SECONDS = 10
+_is_interrupted: ContextVar[Callable[[], bool]] = ContextVar("is_interrupted", default=bool)
 
 
 class OutOfTime(Exception):
     """Ends the search; the pipeline catches it and returns the best certificate so far."""
 
 
+class Stop(StrEnum):
+    """Why a search ended."""
+
+    FINISHED = "finished"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    FAILED = "failed"
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Stop":
+        if isinstance(error, OutOfTime):
+            return cls.TIME_LIMIT
+        return cls.INTERRUPTED if isinstance(error, KeyboardInterrupt) else cls.FAILED
+
+
+@contextmanager
+def interruptible(is_asked: Callable[[], bool]) -> Iterator[None]:
+    """Ctrl-C reaches only the main thread. Within this, a tick raises it in another, once."""
+    has_raised = False
+
+    def is_due() -> bool:
+        nonlocal has_raised
+        if has_raised:
+            return False
+        has_raised = is_asked()
+        return has_raised
+
+    token = _is_interrupted.set(is_due)
+    try:
+        yield
+    finally:
+        _is_interrupted.reset(token)
+
+
 class Clock:
-    def __init__(self, limit: float | None = None, progress: bool = False) -> None:
+    def __init__(self, limit: float | None = None, progress: Listener = False) -> None:
         self.limit = math.inf if limit is None else limit
         self.progress = progress
         self.seconds: dict[str, float] = defaultdict(float)
@@ -34,13 +72,14 @@ class Clock:
         """What `elapsed` will be once this part of the remaining time has passed."""
         return self.elapsed + part * self.remaining
 
-    def say(self, message: str) -> None:
+    def say(self, message: str, volume: float | None = None) -> None:
         self._spoke = self.elapsed
-        if self.progress:
-            print(f"[{self._spoke:6.1f} s] {message}", file=sys.stderr, flush=True)
+        tell(self.progress, Progress(message, self._spoke, volume))
 
     def tick(self, doing: str) -> None:
         """Called often by long steps: stops them at the limit, and shows that they are alive."""
+        if _is_interrupted.get()():
+            raise KeyboardInterrupt
         if self.remaining <= 0:
             raise OutOfTime
         if self.elapsed - self._spoke > _QUIET_SECONDS:

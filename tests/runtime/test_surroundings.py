@@ -19,11 +19,11 @@ from support import ROOT, STORED, van_der_pol
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import sosroa
-from sosroa import batch, pipeline
+from sosroa import pipeline
 from sosroa.cli import main
 from sosroa.provers import schur, sdp
 from sosroa.runtime import cores
-from sosroa.runtime.clock import Clock, OutOfTime
+from sosroa.runtime.clock import Clock, OutOfTime, Stop
 
 CUBIC = '[dynamics]\nx = "x^3 - x"\n'
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
@@ -198,7 +198,7 @@ def test_ctrl_c_on_a_thread_pool_keeps_the_best_so_far(monkeypatch):
     with ThreadPoolExecutor(1) as pool:
         first, second = sosroa.certify_many([van_der_pol()] * 2, pool, prover="subdivision")
     assert first.certificate.contains([0.1, 0.1])
-    assert batch._was_interrupted(first)
+    assert first.stopped is Stop.INTERRUPTED
     assert (second.status, second.message) == ("not_proved", "interrupted")
 
 
