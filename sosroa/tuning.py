@@ -167,6 +167,12 @@ LOWEST_VOLTAGE = (
 LARGEST_ANGLE_STEP = 0.5
 SMALLEST_OPENING = 1e-6
 
+# Simulating the classical model from its matrices.
+SWINGS_AT_ONCE = 2048  # machines times clearing times; up to this, more cost hardly more time
+SWING_STEP = 0.3  # in radians of the fastest mode
+SWING_HORIZON = 60  # seconds after which a swing that has slipped no pole is taken to hold
+FAILURE_RESOLUTION = 5e-5  # seconds
+
 # Looking for a mistake of units tries some hundred conversions, so each gets only an excerpt.
 SCALE_RECORDS = 12
 SCALE_SAMPLES = 300
