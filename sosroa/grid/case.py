@@ -103,16 +103,36 @@ class Case:
         fault_impedance: complex | str = 0,
         lose_islands: bool = False,
     ) -> Contingency:
-        """The contingency, checked against the grid, and with its circuits filled in."""
+        """The contingency, checked against the grid, and with its circuits filled in.
+
+        The fault is at a bus, or along a line that its clearing opens, as in "5-7@0.3". `trip` is
+        a branch, as "5-7", "5-7:2" or (from, to[, circuit]); or a list of them. The impedance is in
+        per unit. With `lose_islands`, what the trips cut off is dropped.
+        """
         return contingency_in(self._network, fault_bus, trip, fault_impedance, lose_islands)
 
-    def problem(self, fault_bus: int, trip: Trips) -> Problem:
-        """One contingency, for `sosroa.clearing_time`. `trip` is (from, to[, circuit])."""
-        return disturbance(self, self.contingency(fault_bus, trip)).problem()
+    def problem(
+        self,
+        fault_bus: int | str,
+        trip: Trips = None,
+        fault_impedance: complex | str = 0,
+        lose_islands: bool = False,
+    ) -> Problem:
+        """One contingency, for `sosroa.clearing_time`. The arguments are those of `contingency`."""
+        contingency = self.contingency(fault_bus, trip, fault_impedance, lose_islands)
+        return disturbance(self, contingency).problem()
 
-    def save_problem(self, path: FilePath, fault_bus: int, trip: Trips) -> None:
+    def save_problem(
+        self,
+        path: FilePath,
+        fault_bus: int | str,
+        trip: Trips = None,
+        fault_impedance: complex | str = 0,
+        lose_islands: bool = False,
+    ) -> None:
         """Write one contingency as a problem file."""
-        text = disturbance(self, self.contingency(fault_bus, trip)).toml()
+        contingency = self.contingency(fault_bus, trip, fault_impedance, lose_islands)
+        text = disturbance(self, contingency).toml()
         comments = "".join(f"# {plain(line, 1000)}\n" for line in (self, *self.notes))
         write_atomically(path, (comments + text).encode())
 
@@ -142,9 +162,7 @@ class Case:
 def disturbance(case: Case, contingency: Contingency) -> Disturbance:
     """The model during and after a fault. Raises Islands or NoEquilibrium if there is none."""
     stages = case._reducer.stages(contingency)
-    before, during, after = (s.admittance for s in (stages.before, stages.during, stages.after))
-    name = f"{case.name}, {contingency}"
-    return Disturbance(name, case._swing, during, after, case._swing.equilibrium(before, after))
+    return Disturbance.of(f"{case.name}, {contingency}", case._swing, stages)
 
 
 def _names(generators: Sequence[Generator]) -> tuple[str, ...]:

@@ -1,10 +1,4 @@
-"""The classical multi-machine model: for each machine i, in per unit,
-
-    (2 H_i / omega_s) delta_i'' = Pm_i - Pe_i - D_i delta_i',
-    Pe_i = sum over j of E_i E_j (G_ij cos(delta_i - delta_j) + B_ij sin(delta_i - delta_j)),
-
-where G + jB is the admittance matrix reduced to the machines' internal nodes.
-"""
+"""The classical model of machines whose reduced admittance matrices the user has."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sosroa.errors import InputError
+from sosroa.grid.swing_equations import Frame, Spelling, swing_equations
 from sosroa.model.problem import Problem
 from sosroa.model.system import System
 
@@ -74,25 +69,22 @@ class Machines:
         self._damping = _array(damping_rate if D is None else D, "the damping", float, (count,))
         rates = self._damping[self._moving] / (1 if D is None else self._H[self._moving])
         # With equal D/H only differences of speed matter; otherwise the reference's is a state too.
-        self._is_relative = not infinite_bus and bool(np.allclose(rates, rates[0], 1e-12, 0))
+        is_absolute = not (infinite_bus or np.allclose(rates, rates[0], 1e-12, 0))
+        names = [str(i + 1) for i in range(count)]
+        self._frame = Frame(names, reference, self._moving, is_absolute)
 
     def system(self, admittance: ArrayLike) -> System:
         """States d2, w2, d3, ...: the angle (rad) and speed (rad/s) of each machine, from 1."""
-        matrix, r = _array(admittance, "admittance", complex, (len(self._E),) * 2), self._reference
-        dynamics = {}
-        for i in self._moving:
-            w, acceleration = f"w{i + 1}", self._acceleration(matrix, i)
-            if i != r:
-                dynamics[f"d{i + 1}"] = (
-                    f"{w} - w{r + 1}" if r in self._moving and not self._is_relative else w
-                )
-            if not self._is_relative:
-                dynamics[w] = f"{acceleration} - {self._rate(i)}*{w}"
-            elif i != r:
-                dynamics[w] = (
-                    f"{acceleration} - {self._acceleration(matrix, r)} - {self._rate(r)}*{w}"
-                )
-        return System(dynamics)
+        matrix = _array(admittance, "admittance", complex, (len(self._E),) * 2)
+        E = list(map(_text, self._E))
+        spelling = Spelling(
+            size=_text,
+            net_power=lambda i, g: f"{_text(self._Pm[i])} - {E[i]}^2*{_text(g)}",
+            rate=self._rate,
+            factors=lambda i, j: f"{E[i]}*{E[j]}*",
+            per_inertia=lambda i, power: f"({power})/({self._mass(i)})",
+        )
+        return System(swing_equations(self._frame, spelling, matrix))
 
     def problem(
         self,
@@ -116,24 +108,12 @@ class Machines:
         )
         return Problem(self.system(post_fault), name=name, equilibrium=start, fault=fault)
 
-    def _acceleration(self, matrix: NDArray[Any], i: int) -> str:
-        terms = [f"{_text(self._Pm[i])} - {_text(self._E[i])}^2*{_text(matrix[i, i].real)}"]
-        for j, y in enumerate(matrix[i]):
-            if j != i and y:
-                first, second = sorted([i, j], key=lambda k: (k == self._reference, k))
-                angle = f"d{first + 1}" + ("" if second == self._reference else f" - d{second + 1}")
-                waves = [
-                    f"{_text(c)}*{wave}({angle})"
-                    for c, wave in ((y.real, "cos"), (y.imag if first == i else -y.imag, "sin"))
-                    if c
-                ]
-                terms.append(f"{_text(self._E[i])}*{_text(self._E[j])}*({' + '.join(waves)})")
-        return f"({' - '.join(terms)})/({self._mass(i)})"
-
     def _mass(self, i: int) -> str:
         return f"{_text(self._H[i])}/({_text(self._frequency)}*pi)"
 
     def _rate(self, i: int) -> str:
+        if not self._frame.is_absolute and self._reference in self._moving:
+            i = self._reference  # the others' rates may differ from it by rounding
         return _text(self._damping[i]) + ("" if self._is_rate else f"/({self._mass(i)})")
 
 

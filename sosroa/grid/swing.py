@@ -1,19 +1,16 @@
-"""The classical model of a grid's machines. For each machine i, with w in rad/s,
-
-    M_i w_i' = Pm_i - Pe_i - D_i w_i,
-    Pe_i = sum over j of E_i E_j (G_ij cos(d_i - d_j) + B_ij sin(d_i - d_j)),
-
-where G + jB is the admittance matrix reduced to the machines' internal nodes.
-"""
+"""The classical model of a grid's machines, and of what a contingency does to them."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sosroa import tuning
 from sosroa.errors import InputError
 from sosroa.grid.network import Phasors
+from sosroa.grid.reduction import Islands, Stages
+from sosroa.grid.swing_equations import Frame, Spelling, swing_equations
 from sosroa.model.numeric import Array
 from sosroa.model.problem import Problem
 from sosroa.model.system import System
@@ -29,7 +26,7 @@ class NoEquilibrium(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Swing:
-    """What no contingency changes. Angles are measured from the heaviest machine's."""
+    """The machines. Angles are measured from that of the heaviest one that is not lost."""
 
     names: tuple[str, ...]
     voltages: Array  # E
@@ -37,10 +34,15 @@ class Swing:
     inertias: Array  # M; infinite for an infinite bus
     rates: Array  # D/M
     powers: Array  # Pm
+    lost: tuple[int, ...] = ()  # connected during the fault, and cut off by its clearing
 
     @property
     def reference(self) -> int:
-        return int(self.inertias.argmax())
+        return max(self.kept, key=lambda i: self.inertias[i])
+
+    @property
+    def kept(self) -> list[int]:
+        return [i for i in range(len(self.names)) if i not in self.lost]
 
     @property
     def moving(self) -> list[int]:
@@ -48,29 +50,49 @@ class Swing:
 
     @property
     def others(self) -> list[int]:
-        return [i for i in range(len(self.names)) if i != self.reference]
+        reference = self.reference
+        return [i for i in range(len(self.names)) if i != reference]
 
     @property
     def has_common_speed(self) -> bool:
         """With equal D/M only differences of speed matter; otherwise the reference's is a state."""
-        return self.reference in self.moving and len({_decimal(r) for r in self.rates}) > 1
+        is_alike = len(self.moving) == len(self.names) and len(set(map(_decimal, self.rates))) == 1
+        return self.reference in self.moving and not is_alike
+
+    def losing(self, lost: Sequence[int]) -> "Swing":
+        swing = replace(self, lost=tuple(lost))
+        return replace(swing, angles=self.angles - self.angles[swing.reference])
+
+    def remaining(self) -> "Swing":
+        """Without the machines that are lost."""
+        kept = self.kept
+        arrays = self.voltages, self.angles, self.inertias, self.rates, self.powers
+        voltages, angles, inertias, rates, powers = (array[kept] for array in arrays)
+        return Swing(tuple(self.names[i] for i in kept), voltages, angles, inertias, rates, powers)
 
     def equilibrium(self, before: Phasors, after: Phasors) -> tuple[Array, float]:
-        """The angles after a trip, and the speed at which the machines then turn together.
+        """The angles after the trips, and the speed at which the machines then turn together.
 
-        The branch is opened by degrees, so that this is the equilibrium that continues the
-        operating point, and not one a turn away or a saddle.
+        The branches are opened by degrees, so that this is the equilibrium that continues the
+        operating point, and not one a turn away or a saddle. A lost machine keeps its angle.
         """
-        point, done, step = (self.angles, 0.0), 0.0, 1.0
+        kept, lost, rest = self.kept, list(self.lost), self.remaining()
+        # The lost machines' currents fade by the same degrees, as shunts at the others' nodes.
+        internal = self.voltages * np.exp(1j * self.angles)
+        shunts = before[np.ix_(kept, lost)] @ internal[lost] / internal[kept]
+        before, after = before[np.ix_(kept, kept)] + np.diag(shunts), after[np.ix_(kept, kept)]
+        point, done, step = (rest.angles, 0.0), 0.0, 1.0
         while done < 1:
             share = min(done + step, 1)
-            if found := self._newton(before + share * (after - before), *point):
+            if found := rest._newton(before + share * (after - before), *point):
                 point, done, step = found, share, 2 * step
             elif (step := step / 4) < tuning.SMALLEST_OPENING:
                 raise NoEquilibrium("no equilibrium was found after the trip")
-        if not self.is_stable(after, point[0]):
+        if not rest.is_stable(after, point[0]):
             raise NoEquilibrium("the equilibrium after the trip is unstable")
-        return point
+        angles = self.angles.copy()
+        angles[kept] = point[0]
+        return angles, point[1]
 
     def is_stable(self, admittance: Phasors, angles: Array) -> bool:
         """By the eigenvalues, in floating point."""
@@ -80,19 +102,20 @@ class Swing:
             [
                 [np.zeros((size - 1, size - 1)), relative[np.ix_(self.others, moving)]],
                 [
-                    self._accelerations(admittance, angles)[1][np.ix_(moving, self.others)],
+                    self.accelerations(admittance, angles)[1][np.ix_(moving, self.others)],
                     -np.diag(self.rates[moving]),
                 ],
             ]
         )
         return bool(np.linalg.eigvals(jacobian).real.max() < 0)
 
-    def _coupling(self, admittance: Phasors) -> Phasors:
+    def coupling(self, admittance: Phasors) -> Phasors:
+        """E_i E_j Y_ij / M_i."""
         return admittance * np.outer(self.voltages / self.inertias, self.voltages)
 
-    def _accelerations(self, admittance: Phasors, angles: Array) -> tuple[Array, Array]:
+    def accelerations(self, admittance: Phasors, angles: Array) -> tuple[Array, Array]:
         """(Pm - Pe)/M, and its derivatives by the angles."""
-        terms = self._coupling(admittance) * np.exp(1j * (angles - angles[:, None]))
+        terms = self.coupling(admittance) * np.exp(1j * (angles - angles[:, None]))
         slopes = terms.imag - np.diag(terms.imag.sum(axis=1))
         return self.powers / self.inertias - terms.real.sum(axis=1), slopes
 
@@ -101,7 +124,7 @@ class Swing:
     ) -> tuple[Array, float] | None:
         angles, moving, others = start.copy(), self.moving, self.others
         for _ in range(tuning.NEWTON_STEPS):
-            accelerations, slopes = self._accelerations(admittance, angles)
+            accelerations, slopes = self.accelerations(admittance, angles)
             # Beside an infinite bus the speed is zero, and so no unknown.
             matrix = np.c_[slopes[:, others], -self.rates][moving, : len(moving)]
             try:
@@ -119,32 +142,32 @@ class Swing:
     def state(self, angles: Array, speed: float) -> dict[str, str]:
         state = {f"d{self.names[i]}": _decimal(angles[i]) for i in self.others}
         if self.has_common_speed and speed:
-            state |= {f"w{name}": _decimal(speed) for name in self.names}
+            state |= {f"w{self.names[i]}": _decimal(speed) for i in self.kept}
         return state
 
     def dynamics(self, admittance: Phasors) -> dict[str, str]:
-        coupling, r, is_absolute = self._coupling(admittance), self.reference, self.has_common_speed
-        dynamics = {}
-        for i in self.moving if is_absolute else self.others:
-            d, w = f"d{self.names[i]}", f"w{self.names[i]}"
-            if i != r:
-                dynamics[d] = f"{w} - w{self.names[r]}" if is_absolute else w
-            dynamics[w] = self._acceleration(coupling, i) + _term(-self.rates[i], w)
-            if not is_absolute and r in self.moving:
-                dynamics[w] += f" - ({self._acceleration(coupling, r)})"
-        return dynamics
+        frame = Frame(self.names, self.reference, self.moving, self.has_common_speed)
+        spelling = Spelling(
+            size=_decimal,
+            net_power=lambda i, own: _decimal(self.powers[i] / self.inertias[i] - own),
+            rate=lambda i: _decimal(self.rates[i]),
+        )
+        return swing_equations(frame, spelling, self.coupling(admittance))
 
-    def _acceleration(self, coupling: Phasors, i: int) -> str:
-        text = _decimal(self.powers[i] / self.inertias[i] - coupling[i, i].real)
-        reference = self.reference
-        for j, y in enumerate(coupling[i]):
-            if j != i:
-                # Both machines of a pair write their angle alike, so its sine is computed once.
-                pair = [k for k in sorted((i, j)) if k != reference]
-                angle = " - ".join(f"d{self.names[k]}" for k in pair)
-                text += _term(-y.real, f"cos({angle})")
-                text += _term(-y.imag if pair[0] == i else y.imag, f"sin({angle})")
-        return text
+    def settling(self) -> dict[str, str]:
+        """The rates of the lost machines' states after clearing.
+
+        A problem has the same states during and after its fault. These stand for nothing by then,
+        and no other rate depends on them. As they decay by themselves, the whole converges just
+        when the machines that remain do.
+        """
+        rate, rates = _decimal(max(1, *self.rates)), {}
+        for i in self.lost:
+            d, w = f"d{self.names[i]}", f"w{self.names[i]}"
+            rates[d] = f"{rate}*({_decimal(self.angles[i])} - {d})"
+            if i in self.moving:
+                rates[w] = f"-{rate}*{w}"
+        return rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,10 +180,32 @@ class Disturbance:
     after: Phasors
     equilibrium: tuple[Array, float]
 
+    @classmethod
+    def of(cls, name: str, swing: Swing, stages: Stages) -> "Disturbance":
+        """Raises Islands or NoEquilibrium if there is nothing to return to."""
+        before, during, after = (s.admittance for s in (stages.before, stages.during, stages.after))
+        if len(swing.names) - len(stages.lost.sources) < 2:
+            raise Islands("fewer than two machines remain, so there is no synchronism to keep")
+        swing = swing.losing(stages.lost.sources)
+        angles, speed = swing.equilibrium(before, after)
+        kept = swing.kept
+        if swing.lost and not during[np.ix_(kept, swing.lost)].any():
+            # A bolted fault between them already hides the lost machines from the others.
+            swing, angles = swing.remaining(), angles[kept]
+            during, after = during[np.ix_(kept, kept)], after[np.ix_(kept, kept)]
+        return cls(name, swing, during, after, (angles, speed))
+
+    @property
+    def size(self) -> int:
+        """The number of states."""
+        swing = self.swing
+        speeds = swing.moving if swing.has_common_speed else swing.others
+        return len(swing.others) + len(speeds)
+
     def tables(self) -> dict[str, dict[str, str]]:
         swing = self.swing
         return {
-            "dynamics": swing.dynamics(self.after),
+            "dynamics": swing.dynamics(self.after) | swing.settling(),
             "equilibrium": swing.state(*self.equilibrium),
             "fault.start": swing.state(swing.angles, 0),
             "fault.dynamics": swing.dynamics(self.during),
@@ -178,8 +223,12 @@ class Disturbance:
         lines = [
             f"# dN: the angle of the machine at bus N, less machine {reference}'s, in rad.",
             f"# wN: its speed, less {speed}, in rad/s.",
-            f"name = {json.dumps(self.name, ensure_ascii=False)}",
         ]
+        lines += [
+            f"# Clearing cuts machine {swing.names[i]} off; its states then just decay, unseen."
+            for i in swing.lost
+        ]
+        lines.append(f"name = {json.dumps(self.name, ensure_ascii=False)}")
         for title, table in self.tables().items():
             lines += ["", f"[{title}]", *(f'{key} = "{text}"' for key, text in table.items())]
         return "\n".join([*lines, ""])
@@ -187,8 +236,3 @@ class Disturbance:
 
 def _decimal(value: float) -> str:
     return f"{value:z.{_PLACES}f}".rstrip("0").rstrip(".")
-
-
-def _term(coefficient: float, factor: str) -> str:
-    size = _decimal(abs(coefficient))
-    return "" if size == "0" else f" {'-' if coefficient < 0 else '+'} {size}*{factor}"
