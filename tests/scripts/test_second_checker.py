@@ -2,7 +2,6 @@
 
 import ast
 import base64
-import importlib.util
 import json
 import struct
 import subprocess
@@ -13,15 +12,15 @@ from pathlib import Path
 
 import mpmath
 import pytest
+from second.calculus import SLOPES
+from second.elementary import taylor_coefficients
+from second.intervals import BITS, UNIT, hull
+from second.verdict import judge
 
 import sosroa
 
 SCRIPT = Path(__file__).parents[2] / "scripts" / "second_checker.py"
 DATA = Path(__file__).parents[1] / "data"
-
-spec = importlib.util.spec_from_file_location("second_checker", SCRIPT)
-second = sys.modules["second_checker"] = importlib.util.module_from_spec(spec)
-spec.loader.exec_module(second)
 
 BY_SOS = [
     "cubic",
@@ -59,7 +58,7 @@ def verdicts(tmp_path):
             first = "rejected"
         except sosroa.InputError:
             first = "malformed"
-        return first, second.judge(document)[0]
+        return first, judge(document).verdict
 
     return both
 
@@ -91,25 +90,6 @@ def weights_of(proof):
 @pytest.mark.parametrize("name", COVERED)
 def test_both_accept_a_genuine_certificate(name, verdicts):
     assert verdicts(stored(name)) == ACCEPTED
-
-
-@pytest.mark.parametrize(
-    ("path", "reason"),
-    [
-        ("v2/algebraic", "algebraic variables"),
-        ("v2/fault", "faults"),
-        ("v2/kink", "kinks"),
-        ("v2/kink_at_equilibrium", "kinks"),
-        ("v2/kink_subdivision", "kinks"),
-        ("v2/range_fixed", "uncertain parameters"),
-        ("v2/range_moving", "uncertain parameters"),
-        ("v1/sos", "version 1"),
-    ],
-)
-def test_it_says_what_it_cannot_judge(path, reason):
-    verdict, said = second.judge(json.loads((DATA / f"{path}.json").read_text(encoding="utf-8")))
-    assert verdict == "cannot judge"
-    assert reason in said
 
 
 # Mutants whose statement is false.
@@ -335,7 +315,7 @@ def test_both_take_the_upper_half_of_a_divided_batch_first(verdicts):
 def test_the_hint_of_degrees_is_ignored():
     document = stored("polynomial_subdivision")
     proof_of(document, "gamma3/decrease")["degrees"] = pack("H", [0] * 100)
-    assert second.judge(document)[0] == "accepted"
+    assert judge(document).verdict == "accepted"
 
 
 @pytest.mark.parametrize(("digits", "expected"), [(15, ACCEPTED), (14, REJECTED)])
@@ -350,19 +330,19 @@ def test_the_radius_is_small_however_wide_the_boxes_are(digits, expected, verdic
 # The script itself.
 
 
-@pytest.mark.parametrize("name", second.SLOPES)
+@pytest.mark.parametrize("name", sorted(set(SLOPES) - {"abs"}))
 def test_its_taylor_coefficients_enclose_those_of_mpmath(name):
     function = (lambda x: 1 / x) if name == "inverse" else getattr(mpmath, name)
-    with mpmath.workprec(second.BITS + 100):
+    with mpmath.workprec(BITS + 100):
         for low, high in [(3, 3), (1, 40), (70, 71), (-130, -90)]:
             if low < 0 and name in ("log", "sqrt"):
                 continue
-            reach = second.hull(Fraction(low, 16), Fraction(high, 16))
-            enclosures = second.taylor_coefficients(name, reach, 4)
+            reach = hull(Fraction(low, 16), Fraction(high, 16))
+            enclosures = taylor_coefficients(name, reach, 4)
             for k in {low, (low + high) // 2, high}:
                 true = mpmath.taylor(function, mpmath.mpf(k) / 16, 4)
                 for c, x in zip(true, enclosures, strict=True):
-                    assert x.low <= c * second.UNIT <= x.high
+                    assert x.low <= c * UNIT <= x.high
                     assert low < high or x.high - x.low < 2**40
 
 
@@ -370,13 +350,13 @@ def test_its_taylor_coefficients_enclose_those_of_mpmath(name):
     ("text", "status", "verdict"),
     [
         (json.dumps(small_cubic()), 0, "accepted"),
-        (json.dumps(small_cubic(eta="1/3")), 1, "rejected: eta/inside"),
+        (json.dumps(small_cubic(eta="1/3")), 1, "rejected: 1 of 2 claims confirmed\n  eta/inside"),
         (json.dumps(small_cubic(eta="0.2")), 2, "malformed"),
         ('{"version": 2, ' + json.dumps(small_cubic())[1:], 2, "malformed"),
         ("[", 2, "malformed"),
-        (json.dumps(stored("kink")), 3, "cannot judge"),
+        (json.dumps(stored("fault")), 3, "cannot judge"),
     ],
-    ids=["accepted", "rejected", "decimal", "repeated key", "not JSON", "kink"],
+    ids=["accepted", "rejected", "decimal", "repeated key", "not JSON", "fault"],
 )
 def test_the_command_runs_without_any_package(text, status, verdict, tmp_path):
     path = tmp_path / "certificate.json"
@@ -388,7 +368,8 @@ def test_the_command_runs_without_any_package(text, status, verdict, tmp_path):
 
 
 def test_it_imports_only_the_standard_library():
-    nodes = list(ast.walk(ast.parse(SCRIPT.read_text(encoding="utf-8"))))
+    files = [SCRIPT, *(SCRIPT.parent / "second").rglob("*.py")]
+    nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text("utf-8")))]
     modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     modules += [x.name for node in nodes if isinstance(node, ast.Import) for x in node.names]
-    assert {module.split(".")[0] for module in modules} <= sys.stdlib_module_names
+    assert {module.split(".")[0] for module in modules} <= {*sys.stdlib_module_names, "second"}

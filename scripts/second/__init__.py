@@ -1,0 +1,12 @@
+"""A second checker of sosroa certificates, on the standard library alone.
+
+It is written from the format's pages without sight of sosroa's kernel, so that the two checkers are
+unlikely to share a mistake. Every number is a rational or an interval that is rounded outward; no
+step uses floating point. Each layer imports only those above it:
+
+    numbers     errors, intervals, elementary, matrices, boxes
+    functions   polynomials, symbolic, calculus, models, positivity
+    the file    fields, expressions, algebraic, equilibrium, system, functions, claims
+    the proofs  proofs/, with a module for each kind and a table of them
+    the answer  verdict, command
+"""

@@ -1,0 +1,113 @@
+"""Judging each claim of a file, and then the whole."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import partial
+from typing import Any
+
+from second.claims import Claim, Claims
+from second.errors import CannotJudge, Malformed, Rejected, require
+from second.fields import field
+from second.proofs import verify
+from second.system import System
+
+
+class Verdict(StrEnum):
+    """From best to worst. A file's verdict is the worst of its findings."""
+
+    ACCEPTED = "accepted"
+    CANNOT_JUDGE = "cannot judge"
+    REJECTED = "rejected"
+    MALFORMED = "malformed"
+
+
+@dataclass(frozen=True)
+class Finding:
+    claim: str | None  # None if it is about the file: its system, its sets or its list of proofs
+    verdict: Verdict
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Report:
+    findings: tuple[Finding, ...]
+
+    @property
+    def verdict(self) -> Verdict:
+        return max((finding.verdict for finding in self.findings), key=list(Verdict).index)
+
+    def __str__(self) -> str:
+        claims = [finding for finding in self.findings if finding.claim is not None]
+        if not claims:
+            return f"{self.verdict}: {self.findings[0].reason}; no claim was judged"
+        confirmed = sum(finding.verdict is Verdict.ACCEPTED for finding in claims)
+        lines = [f"{self.verdict}: {confirmed} of {len(claims)} claims confirmed"]
+        lines += [
+            f"  {finding.claim or 'the file'}: {finding.verdict}: {finding.reason}"
+            for finding in self.findings
+            if finding.verdict is not Verdict.ACCEPTED
+        ]
+        return "\n".join(lines)
+
+
+# Python's own limits, of which the one on the digits of an integer is a ValueError.
+LIMITS = (RecursionError, MemoryError, OverflowError, ValueError)
+FAILURES = (Rejected, Malformed, CannotJudge, *LIMITS)
+
+
+def failure(claim: str | None, error: Exception) -> Finding:
+    if isinstance(error, LIMITS):
+        return Finding(claim, Verdict.CANNOT_JUDGE, f"too large or too deep ({error!r:.80})")
+    if isinstance(error, CannotJudge):
+        return Finding(claim, Verdict.CANNOT_JUDGE, f"not covered: {error}")
+    verdict = Verdict.REJECTED if isinstance(error, Rejected) else Verdict.MALFORMED
+    return Finding(claim, verdict, str(error))
+
+
+def check_version(document: Any) -> None:
+    require(field(document, "format", str) == "sosroa-certificate", "wrong format", Malformed)
+    version = field(document, "version", int)
+    require(version >= 1, f"there is no version {version}", Malformed)
+    require(version == 2, f"version {version} files", CannotJudge)
+
+
+def verify_listed(system: System, claim: Claim, proof: Any) -> None:
+    require(proof is not None, "it has no proof")
+    verify(system, claim, proof)
+
+
+def verify_fault(system: System, fault: Any) -> None:
+    raise CannotJudge("the tubes of a fault")
+
+
+def findings(document: Any) -> Iterator[Finding]:
+    """A finding for every claim, each judged whatever became of the others."""
+    try:
+        check_version(document)
+        system = System(document)
+        proofs = {field(proof, "claim", str): proof for proof in field(document, "proofs", list)}
+        require(len(proofs) == len(document["proofs"]), "a claim has two proofs")
+        claims = Claims(document, system, proofs).claims
+    except FAILURES as error:
+        yield failure(None, error)
+        return
+    for name in sorted(set(proofs) - set(claims)):
+        yield Finding(None, Verdict.REJECTED, f"{name!a} is not a claim")
+    checks: dict[str, Callable[[], None]] = {
+        name: partial(verify_listed, system, claim, proofs.get(name))
+        for name, claim in claims.items()
+    }
+    if document.get("fault") is not None:
+        checks["fault"] = partial(verify_fault, system, document["fault"])
+    for name, check in checks.items():
+        try:
+            check()
+        except FAILURES as error:
+            yield failure(name, error)
+        else:
+            yield Finding(name, Verdict.ACCEPTED)
+
+
+def judge(document: Any) -> Report:
+    return Report(tuple(findings(document)))
