@@ -5,15 +5,25 @@ from typing import Any
 from sosroa.kernel.errors import CertificateRejected, InputError, SosroaError, plain, require
 
 __all__ = [
+    "Caution",
     "CertificateRejected",
     "InputError",
     "NotProved",
+    "PlacedError",
     "Refuted",
     "SosroaError",
     "outcome_of",
     "plain",
     "require",
 ]
+
+
+class PlacedError(InputError):
+    """Bad input whose message already names its file or option."""
+
+
+class Caution(str):
+    """A note that should not be overlooked. With --json it also goes to standard error."""
 
 
 class NotProved(SosroaError):

@@ -11,7 +11,7 @@ from sosroa.certificate.account import with_account
 from sosroa.certificate.certificate import Certificate
 from sosroa.certificate.drafts import certificate_of, with_notes
 from sosroa.certificate.issuing import Memory
-from sosroa.errors import CertificateRejected, InputError, NotProved, Refuted
+from sosroa.errors import Caution, CertificateRejected, InputError, NotProved, Refuted
 from sosroa.kernel.arithmetic.balls import precision
 from sosroa.model.box import volume_of
 from sosroa.model.numeric import Array
@@ -121,8 +121,9 @@ def run(
                 notes += evidence.notes(draft.statement)
             notes += cut_note(setup.uncut, setup.domain, best.volume())
             confirm(setup.flow, best, setup.rng)
-            best = with_notes(best, notes)
-            return with_account(best, stopped=Stop.INTERRUPTED if raised else stopped)
+            warnings = tuple(note for note in notes if isinstance(note, Caution))
+            stopped = Stop.INTERRUPTED if raised else stopped
+            return with_account(with_notes(best, notes), stopped=stopped, warnings=warnings)
 
 
 def _with_v2(

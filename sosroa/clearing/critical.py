@@ -16,7 +16,7 @@ from sosroa.certificate.writer import to_json
 from sosroa.clearing.estimate import Simulation
 from sosroa.clearing.neighbourhood import neighbourhood
 from sosroa.clearing.plan import Plan
-from sosroa.errors import CertificateRejected, InputError, NotProved, plain
+from sosroa.errors import CertificateRejected, InputError, NotProved, PlacedError, plain
 from sosroa.kernel.arithmetic.balls import precision
 from sosroa.kernel.proofs.tube.bounds import Norm
 from sosroa.kernel.proofs.tube.plan import Case, Fault, cases
@@ -98,7 +98,7 @@ def find_clearing_time(
     request: Request, settings: Settings, data: Any, longest: float | None = None
 ) -> ClearingTime:
     if longest is not None and not (isinstance(longest, Real) and 1e-50 < float(longest) < 1e50):
-        raise InputError(f"longest: {plain(longest)} is not a time; give seconds, above 0")
+        raise PlacedError(f"longest: {plain(longest)} is not a time; give seconds, above 0")
     # Overflow and undefined values only make a step fail.
     with precision(), one_blas_thread(), np.errstate(all="ignore"):
         return _Search(request, settings, data, longest).result()

@@ -12,25 +12,33 @@ from collections.abc import Sequence
 
 from sosroa import __version__
 from sosroa.cli import cct, certify, check, example, plot, screen
-from sosroa.errors import InputError, SosroaError, outcome_of, plain
+from sosroa.cli.streams import forgiving_streams
+from sosroa.errors import InputError, NotProved, SosroaError, outcome_of, plain
 from sosroa.runtime.files import matching
+from sosroa.runtime.interrupts import stop_on_sigterm
 
 _COMMANDS = (certify, check, plot, example, cct, screen)
 _EXIT = "Exit status: 0 proved; 1 not proved, refuted or rejected; 2 bad input."
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
-    for stream in (sys.stdout, sys.stderr):  # a Greek name must not crash an ASCII terminal
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    with forgiving_streams() as output, stop_on_sigterm():
+        status = _run(_parser().parse_args(arguments))
+        output.flush()
+        if output.failure:
+            cause = f"cannot be written ({output.failure.strerror})"
+            print(f"error: standard output: {cause}; send it elsewhere", file=sys.stderr)
+            return 2
+        return status
+
+
+def _run(options: argparse.Namespace) -> int:
     # Commands only write pictures, and a notebook hands down a back end that may not be installed.
     os.environ["MPLBACKEND"] = "agg"
     for name in filter(vars(options).get, ("problems", "data", "certificates")):
         setattr(options, name, [path for one in getattr(options, name) for path in matching(one)])
     try:
         status: int = options.run(options)
-        sys.stdout.flush()
         return status
     except SosroaError as error:
         outcome = outcome_of(error)
@@ -44,9 +52,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2 if is_input else 1
     except KeyboardInterrupt:
         print("not proved: interrupted before anything was proved", file=sys.stderr)
-        return 1
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if getattr(options, "json", False):
+            print(json.dumps(outcome_of(NotProved("interrupted"))))
         return 1
 
 

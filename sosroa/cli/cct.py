@@ -5,8 +5,9 @@ import time
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from sosroa.cli.outputs import check_outputs
+from sosroa.cli.outputs import Outputs, check_outputs
 from sosroa.cli.search import about, add_search_options, settings_of
+from sosroa.runtime import interrupts
 
 HELP = "prove how long a fault may last"
 
@@ -27,18 +28,22 @@ def run(options: Namespace) -> int:
     check_outputs(options, [options.problem, *(options.data or [])])
     with about(options.problem):
         result = find_clearing_time(request, settings, options.data, options.longest)
-    if options.output:
-        result.certificate.save(options.output)
     times: dict[str, Any] = {
         "clearing_time": result.certified,
         "simulated_clearing_time": result.simulated,
     }
     times["seconds"] = round(time.monotonic() - began, 2)
-    print(json.dumps(report.facts(result.certificate) | times) if options.json else result)
-    if options.plot:
+
+    def draw(path: str) -> None:
         from sosroa.present.plot import new_figure, save_figure
 
         figure = new_figure(7, 4.5)
         result.plot(figure.add_subplot())
-        save_figure(figure, options.plot)
-    return 0
+        save_figure(figure, path)
+
+    outputs = Outputs()
+    with interrupts.held():
+        outputs.save(options.output, result.certificate.save)
+        print(json.dumps(report.facts(result.certificate) | times) if options.json else result)
+    outputs.save(options.plot, draw)
+    return outputs.status()

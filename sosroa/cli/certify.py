@@ -5,9 +5,10 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from sosroa.cli.outputs import check_outputs, exit_status
+from sosroa.cli.outputs import Outputs, check_outputs, exit_status
 from sosroa.cli.search import about, add_search_options, settings_of
 from sosroa.errors import InputError, NotProved, outcome_of
+from sosroa.runtime import interrupts
 from sosroa.runtime.files import check_writable, label, make_folder
 
 HELP = "prove a region, and write its certificate"
@@ -44,29 +45,27 @@ def run(options: Namespace) -> int:
             raise
         print(json.dumps(outcome_of(error) | {"seconds": round(clock.elapsed, 2)}))
         return 1
-    if options.output:
-        certificate.save(options.output)
-    if options.json:
-        stages = {name: round(seconds, 2) for name, seconds in clock.seconds.items()}
-        print(
-            json.dumps(
-                report.facts(certificate) | {"seconds": round(clock.elapsed, 2), "stages": stages}
-            )
-        )
-        for warning in report.warnings(certificate):
-            print(warning, file=sys.stderr)
-    else:
-        print(report.summary(certificate))
-        print(
-            f"\nSaved {label(options.output)}"
-            if options.output
-            else "\nNot saved; give -o CERT.json"
-        )
-    if options.plot:
+
+    def draw(path: str) -> None:
         from sosroa.present.plot import overview, save_figure
 
-        save_figure(overview(certificate), options.plot)
-    return 0
+        save_figure(overview(certificate), path)
+
+    outputs = Outputs()
+    with interrupts.held():
+        is_saved = outputs.save(options.output, certificate.save)
+        if options.json:
+            stages = {name: round(seconds, 2) for name, seconds in clock.seconds.items()}
+            times = {"seconds": round(clock.elapsed, 2), "stages": stages}
+            print(json.dumps(report.facts(certificate) | times))
+            for warning in report.warnings(certificate):
+                print(warning, file=sys.stderr)
+        else:
+            print(report.summary(certificate))
+            advice = "" if options.output else "; give -o CERT.json"
+            print(f"\nSaved {label(options.output)}" if is_saved else f"\nNot saved{advice}")
+    outputs.save(options.plot, draw)
+    return outputs.status()
 
 
 def _certify_many(options: Namespace) -> int:
@@ -84,5 +83,6 @@ def _certify_many(options: Namespace) -> int:
         for target in filter(None, targets):
             check_writable(target)
     outcomes = certify_files(options.problems, targets, settings_of(options), options.jobs)
-    print(json.dumps([outcome.facts for outcome in outcomes]) if options.json else outcomes)
+    with interrupts.held():
+        print(json.dumps([outcome.facts for outcome in outcomes]) if options.json else outcomes)
     return exit_status([outcome.status for outcome in outcomes])

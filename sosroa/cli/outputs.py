@@ -1,10 +1,11 @@
 """What the commands share about their results: the files and the exit status."""
 
 import os
+import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from sosroa.errors import InputError
+from sosroa.errors import InputError, plain
 from sosroa.runtime.files import check_writable, label
 
 
@@ -27,3 +28,31 @@ def check_outputs(options: Namespace, inputs: list[str], keys: Sequence[str] = (
 
 def exit_status(statuses: list[str]) -> int:
     return max({"proved": 0, "error": 2}.get(status, 1) for status in statuses)
+
+
+class Outputs:
+    """The files of a finished run. One that fails loses neither another nor the printed result."""
+
+    def __init__(self) -> None:
+        self._failures: list[str] = []
+
+    def save(self, path: str | None, write: Callable[[str], object]) -> bool:
+        """Whether the file was asked for, and is written."""
+        if not path:
+            return False
+        try:
+            write(path)
+        except InputError as error:
+            self._failures.append(plain(error, 2000))
+        except KeyboardInterrupt:
+            self._failures.append(f"{label(path)}: not written, as the run was interrupted")
+        else:
+            return True
+        return False
+
+    def status(self, otherwise: int = 0) -> int:
+        """Says what failed, below the result, and gives the exit status."""
+        sys.stdout.flush()
+        for failure in self._failures:
+            print(f"error: {failure}", file=sys.stderr)
+        return 2 if self._failures else otherwise

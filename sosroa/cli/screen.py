@@ -5,8 +5,9 @@ import sys
 from argparse import ArgumentParser, Namespace
 from contextlib import nullcontext
 
-from sosroa.cli.outputs import check_outputs
+from sosroa.cli.outputs import Outputs, check_outputs
 from sosroa.errors import InputError
+from sosroa.runtime import interrupts
 from sosroa.runtime.files import label, make_folder
 
 HELP = "prove a clearing time for each fault of a power grid"
@@ -87,15 +88,18 @@ def run(options: Namespace) -> int:
             time_limit=options.time_limit,
             progress=not options.quiet,
         )
-    try:  # neither a full disk nor a closed pipe loses the other's copy
-        if options.csv:
-            screening.to_csv(options.csv)
-        if options.plot:
-            from sosroa.present.plot import save_figure
 
-            save_figure(screening.figure(), options.plot)
-    finally:
+    def draw(path: str) -> None:
+        from sosroa.present.plot import save_figure
+
+        save_figure(screening.figure(), path)
+
+    outputs = Outputs()
+    with interrupts.held():
+        outputs.save(options.csv, screening.to_csv)
         print(json.dumps([result.facts for result in screening]) if options.json else screening)
-    if options.json:
-        print(*screening.notes, sep="\n", file=sys.stderr)
-    return int(any(result.status in ("not_proved", "error") for result in screening))
+        if options.json:
+            print(*screening.notes, sep="\n", file=sys.stderr)
+    outputs.save(options.plot, draw)
+    has_gaps = any(result.status in ("not_proved", "error") for result in screening)
+    return outputs.status(int(has_gaps))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from sosroa.errors import InputError
+from sosroa.errors import InputError, PlacedError
 from sosroa.runtime.files import label
 
 if TYPE_CHECKING:
@@ -50,10 +50,10 @@ def settings_of(options: Namespace) -> "Settings":
 
 @contextmanager
 def about(path: str) -> Iterator[None]:
-    """Name the file in errors that point to one of its tables."""
+    """Name the problem's file in errors from the search, which knows only its tables."""
     try:
         yield
+    except PlacedError:
+        raise
     except InputError as error:
-        raise InputError(
-            f"{label(path)}: {error}" if str(error).startswith("[") else error
-        ) from None
+        raise PlacedError(f"{label(path)}: {error}") from None

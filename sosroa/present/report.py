@@ -4,6 +4,7 @@ import textwrap
 from dataclasses import asdict
 from typing import Any
 
+from sosroa.certificate.account import account_of
 from sosroa.certificate.proved import Proved, contents, local_volume
 from sosroa.present import theorem
 
@@ -24,7 +25,7 @@ def facts(certificate: Proved) -> dict[str, Any]:
 
 
 def warnings(certificate: Proved) -> list[str]:
-    return [note for note in contents(certificate).notes if note.startswith("Warning")]
+    return list(account_of(certificate).warnings)
 
 
 def summary(certificate: Proved) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sosroa.errors import InputError, plain
+from sosroa.errors import InputError, PlacedError, plain
 from sosroa.kernel.expr.parser import suggestion
 from sosroa.model.numeric import Array
 from sosroa.model.problem import DataLayout
@@ -56,11 +56,16 @@ def records_of(data: Any, states: tuple[str, ...], layout: DataLayout) -> list[R
     is_pair = isinstance(data, tuple) and len(data) == 2 and _is_vector(data[0])
     items = data if isinstance(data, list | tuple) and not is_pair else [data]
     records: list[Record] = []
-    for number, item in enumerate(items):
-        if isinstance(item, str | os.PathLike):
-            records += _read(item, states, layout)
-        else:
-            records.append(_from_arrays(item, f"data[{number}]", len(states)))
+    for key in layout.units:  # first, since the fault would be the problem's and not a record's
+        _declared(layout, key, _TIME_UNITS if key == "time" else _STATE_UNITS)
+    try:
+        for number, item in enumerate(items):
+            if isinstance(item, str | os.PathLike):
+                records += _read(item, states, layout)
+            else:
+                records.append(_from_arrays(item, f"data[{number}]", len(states)))
+    except InputError as error:
+        raise PlacedError(str(error)) from None
     if not any(len(record.time) >= 3 for record in records):
         raise InputError("data: no record has three complete samples; give longer records")
     # One sample, such as a row of totals, shows no motion.

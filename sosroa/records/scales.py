@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sosroa import tuning
+from sosroa.errors import Caution
 from sosroa.model.numeric import Array
 from sosroa.numerics.simulate.flow import Flow
 from sosroa.records.reading import Record
@@ -98,7 +99,7 @@ def scale_warning(records: list[Record], flow: Flow) -> str | None:
         for name, scale in zip((*flow.system.states, "the time"), best, strict=True)
         if scale.words
     ]
-    return (
+    return Caution(
         f"Warning: the records' scale disagrees with the model: {', '.join(changes[:3])}"
         f"{', and more alike' * (len(changes) > 3)}. Give each unit or factor under [data.units], "
         "and each offset under [data.offsets]."

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sosroa.errors import InputError
+from sosroa.errors import Caution, InputError
 from sosroa.kernel.theorems.statement import Statement
 from sosroa.model.box import half_widths
 from sosroa.model.numeric import Array
@@ -97,13 +97,13 @@ class Evidence:
             )
         )
         if escaped:
-            yield (
+            yield Caution(
                 f"Warning: data and model disagree: {len(escaped):,} of the records start in the "
                 f"certified set and diverge (the first is {escaped[0]}). Unless noise at the set's "
                 "edge explains it, the model does not describe the measured system."
             )
         if (mismatch := self._mismatch()) > 0.1:
-            yield (
+            yield Caution(
                 f"Warning: data and model disagree: beyond the noise, the measured "
                 f"rates differ from "
                 f"the model's by about {mismatch:.0%}. Check the parameters, and [data.units]."
