@@ -11,10 +11,10 @@ import numpy as np
 from sosroa.errors import InputError, plain
 from sosroa.grid import power_flow
 from sosroa.grid.events import Contingency as Contingency
-from sosroa.grid.events import Trips, contingency_in
+from sosroa.grid.events import Trips, contingency_in, every_branch
+from sosroa.grid.io.contingency_table import Contingencies, read_contingencies
 from sosroa.grid.io.dyr import Record
 from sosroa.grid.io.machine_data import Key, Machine
-from sosroa.grid.io.tables import read_rows
 from sosroa.grid.network import TIE, Generator, Network
 from sosroa.grid.reduction import Islands as Islands
 from sosroa.grid.reduction import Reducer
@@ -79,22 +79,19 @@ class Case:
     def __repr__(self) -> str:
         return f"<Case {self}>"
 
-    def contingencies(self, path: FilePath | None = None) -> list[Contingency]:
-        """Those in a CSV file; or else every branch in service, faulted at each end."""
-        if path is None:
-            return [
-                self.contingency(bus, (*branch.buses[:2], branch.circuit))
-                for branch in self._network.branches
-                for bus in branch.buses
-            ]
-        found = []
-        for row in read_rows(path, ("fault_bus", "from", "to"), ("circuit",)):
-            bus, trip = row.bus("fault_bus"), (row.bus("from"), row.bus("to"))
-            try:
-                found.append(self.contingency(bus, (*trip, row.text("circuit"))))
-            except InputError as error:
-                raise InputError(f"{row.place}: {error}") from None
-        return found
+    def contingencies(
+        self,
+        path: FilePath | None = None,
+        fault_impedance: complex | str = 0,
+        lose_islands: bool = False,
+    ) -> Contingencies:
+        """Those in a CSV or xlsx table; or else every branch in service, faulted at each end.
+
+        The other arguments are for every contingency that does not state its own.
+        """
+        if path is not None:
+            return read_contingencies(path, self._network, fault_impedance, lose_islands)
+        return Contingencies(every_branch(self._network, fault_impedance, lose_islands))
 
     def contingency(
         self,

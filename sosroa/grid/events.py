@@ -3,8 +3,10 @@
 import cmath
 import numbers
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
+from itertools import permutations
 from typing import Any, Self
 
 from sosroa.errors import InputError, plain
@@ -102,6 +104,18 @@ def contingency_in(
     trips = tuple(distinct.values())
     parallel = parallel_of(network, trips)
     return Contingency(bus, trips, along, impedance_of(impedance), bool(lose_islands), parallel)
+
+
+def every_branch(network: Network, impedance: Any, lose_islands: bool) -> Iterator[Contingency]:
+    """Each branch opened, after a fault at each of its ends."""
+    z = impedance_of(impedance)
+    pairs = Counter(pair for b in network.branches for pair in permutations(b.buses, 2))
+    for branch in network.branches:
+        first, second, *_ = branch.buses
+        trips = ((first, second, branch.circuit),)
+        parallel = trips if pairs[first, second] > 1 else ()
+        for bus in branch.buses:
+            yield Contingency(bus, trips, None, z, bool(lose_islands), parallel)
 
 
 def branch_of(network: Network, circuit: Circuit, role: str = "trip") -> Branch:

@@ -15,9 +15,9 @@ from sosroa.grid.io.machine_data import Key, Machine, classical_data
 from sosroa.grid.io.machine_table import read_machines
 from sosroa.grid.io.pandapower_nets import from_pandapower
 from sosroa.grid.network import Network, listed
-from sosroa.kernel import limits
 from sosroa.runtime.files import FilePath, label
 
+MOST_MACHINES = 512  # the matrices are dense; a proof takes fewer, as the checker bounds its states
 BUNDLED = {path.stem: path for path in sorted((Path(__file__).parent / "cases").glob("*.raw"))}
 
 
@@ -49,7 +49,8 @@ def read_case(
     records = () if dyr is None else read_records(dyr)
     data, notes = classical_data(records, network)
     if machines is not None:
-        table = read_machines(machines, network)
+        table, ignored = read_machines(machines, network)
+        notes += ignored
         data |= table
         ratings = {
             g.rating or network.base
@@ -139,9 +140,9 @@ def _matched(
             "one; give the others a large H"
         )
     notes += [f"The machine at bus {bus} is an infinite bus." for bus in infinite]
-    if not 2 <= len(running) <= limits.STATES // 2:
+    if not 2 <= len(running) <= MOST_MACHINES:
         raise InputError(
             f"{source}: {len(running)} machines are in service; the model takes from 2 to "
-            f"{limits.STATES // 2}, so add one, or merge those that swing together"
+            f"{MOST_MACHINES}, so add one, or merge those that swing together"
         )
     return running

@@ -15,7 +15,7 @@ from sosroa.certificate.certificate import Certificate, load_certificate
 from sosroa.errors import plain
 from sosroa.grid.case import Case, Contingency
 from sosroa.grid.events import parallel_of
-from sosroa.grid.io.tables import write_rows
+from sosroa.grid.io.table_writing import write_rows
 from sosroa.runtime.files import FilePath
 
 if TYPE_CHECKING:

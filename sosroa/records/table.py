@@ -6,7 +6,7 @@ import operator
 import re
 from array import array
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,6 +71,28 @@ def read_columns(
         key: Column(where, header.cells[i], units[k], cells[k::count], np.array(numbers), decimal)
         for k, (key, i) in enumerate(zip(found, places, strict=True))
     }
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A whole table, with no row left out."""
+
+    rows: list[tuple[int, list[str]]]  # each with its line
+    header: int  # the line of the names
+    decimal: str  # as in a Column
+    is_spaced: bool = False  # then an empty cell leaves no trace
+    advice: str = ""  # to end a message about a name that is missing
+
+
+def read_cells(path: FilePath, names: Collection[str], most_bytes: int) -> Cells:
+    """For tables in which every row counts. The header is the line with the most of `names`."""
+    text = read_text(path, most_bytes, padded=True)
+    lines = text.rstrip().split("\n")
+    header = _find_header(lines, {name: name for name in names})
+    rows = [*enumerate(map(header.split, lines[: header.line - 1]), 1), (header.line, header.cells)]
+    rows += _parsed(header, lines[header.line :], label(path))
+    decimal = _decimal_mark(header, lines)
+    return Cells(rows, header.line, decimal, header.delimiter == " ", encoding_doubt(text))
 
 
 def _split(line: str, delimiter: str, pattern: re.Pattern[str]) -> list[str]:
@@ -158,7 +180,7 @@ def _places(
 def _matches(name: str, cells: list[str], wanted: Mapping[str, str]) -> list[tuple[int, str]]:
     """Case and spaces count only where they tell two wanted names, or two columns, apart."""
     names, name = {spelling(other) for other in wanted.values()}, spelling(name)
-    parts = [(cell, *_name_and_unit(cell)) for cell in cells]
+    parts = [(cell, *name_and_unit(cell)) for cell in cells]
     folds: list[Callable[[str], str]] = [str]
     for loose in (str.casefold, _joined):
         if sum(loose(other) == loose(name) for other in names) == 1:
@@ -174,7 +196,7 @@ def _matches(name: str, cells: list[str], wanted: Mapping[str, str]) -> list[tup
     return []
 
 
-def _name_and_unit(cell: str) -> tuple[str, str]:
+def name_and_unit(cell: str) -> tuple[str, str]:
     match = len(cell) < 200 and (_WITH_UNIT.fullmatch(cell) or _TIME_WITH_UNIT.fullmatch(cell))
     return (match[1], next(filter(None, match.groups()[1:]), "")) if match else (cell, "")
 
@@ -186,6 +208,10 @@ def _rows(header: _Header, lines: list[str], where: str) -> Iterator[tuple[int, 
         "" if line == again or (line[:1] in _MARKS and _NOT_A_ROW.match(line.lstrip())) else line
         for line in itertools.islice(lines, header.line, None)
     )
+    return _parsed(header, body, where)
+
+
+def _parsed(header: _Header, body: Iterable[str], where: str) -> Iterator[tuple[int, list[str]]]:
     if header.delimiter == " ":
         yield from enumerate(map(header.split, body), header.line + 1)
         return

@@ -2,14 +2,28 @@
 
 from sosroa.errors import InputError, plain
 from sosroa.grid.io.machine_data import Key, Machine
-from sosroa.grid.io.tables import read_rows
+from sosroa.grid.io.tables import PER_UNIT, Heading, Table
 from sosroa.grid.network import Network, identifier, listed
 from sosroa.runtime.files import FilePath
 
+_SECONDS = dict.fromkeys(("", "s", "sec", "seconds", "mws/mva", "mj/mva", "pu"), 1) | {"ms": 1e-3}
+_RATINGS = ("MVA", "MVA base", "base MVA", "machine base", "machine MVA", "Sn", "Sn MVA", "Snom")
+_RATINGS += ("MVA rating", "rating MVA", "rated MVA", "S rated", "S MVA", "mbase MVA")
+_HEADINGS = (
+    Heading("bus", ("bus number", "bus no", "gen bus", "generator bus"), is_needed=True),
+    Heading("id"),
+    Heading("H", is_needed=True, units=_SECONDS),
+    Heading("xd_prime", ("X'd", "Xd'", "xdp", "xpd"), is_needed=True, units=PER_UNIT),
+    Heading("D", units=PER_UNIT),
+    Heading("mbase", _RATINGS, units={"": 1, "mva": 1, "kva": 1e-3}),
+)
 
-def read_machines(path: FilePath, network: Network) -> dict[Key, Machine | None]:
+
+def read_machines(path: FilePath, network: Network) -> tuple[dict[Key, Machine | None], list[str]]:
+    """The machines, and notes on what was ignored."""
     machines: dict[Key, Machine | None] = {}
-    for row in read_rows(path, ("bus", "H", "xd_prime"), ("id", "D", "mbase")):
+    table = Table(path, _HEADINGS)
+    for row in table:
         bus, name = row.bus("bus"), row.text("id")
         if not name:
             running = [generator.id for generator in network.generators if generator.bus == bus]
@@ -23,12 +37,12 @@ def read_machines(path: FilePath, network: Network) -> dict[Key, Machine | None]
         machine = Machine(
             row.place,
             row.number("H"),
-            row.number("D") if row.has_column("D") else 0,
+            row.number("D") if "D" in table else 0,
             row.number("xd_prime"),
             row.number("mbase") if row.text("mbase") else None,
         )
         _add(machines, (bus, identifier(name)), machine, row.place, network)
-    return machines
+    return machines, table.notes
 
 
 def _add(
