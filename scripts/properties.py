@@ -20,11 +20,12 @@ from flint import arb, arb_mat
 from mpmath import mp
 
 import sosroa
-from sosroa.kernel.arithmetic.balls import enclose, interval, precision, rational
+from sosroa.kernel.arithmetic.balls import interval, precision, rational
 from sosroa.kernel.arithmetic.budget import metered
-from sosroa.kernel.arithmetic.chebyshev import Modeller
 from sosroa.kernel.dynamics.equilibrium import Equilibrium
+from sosroa.kernel.dynamics.modeller import Modeller
 from sosroa.kernel.dynamics.recast import Recast
+from sosroa.kernel.expr.enclosure import enclose
 
 Function = Callable[[Any, Any], Any]
 

@@ -16,10 +16,11 @@ from sosroa.kernel.proofs.tube.field import Field, Span
 from sosroa.kernel.proofs.tube.floats import UNIT
 from sosroa.kernel.proofs.tube.patch import interpolation, table
 from sosroa.kernel.proofs.tube.steps import Front, Step
+from sosroa.model.operators import FORMS
 
 DEGREE = 32  # the most in u, and that of dp/dt in t
 MORE_COLUMNS = 9  # the most that the degree in u rises in one step
-_PLAIN: dict[str, Any] = {"same": np.positive, "inverse": np.reciprocal, "range": np.zeros_like}
+_PLAIN: dict[str, Any] = {"same": np.positive, "range": np.zeros_like}
 
 
 def patch_for(field: Field, norm: Norm, front: Front, span: Span, step: Step) -> Array:
@@ -35,7 +36,7 @@ def plain(field: Field, points: Array) -> Array:
     atoms = np.ones((field.count, points.shape[1]))
     atoms[1 : field.n + 1] = points
     for kind, own, forms in field.layers:
-        atoms[own] = (_PLAIN.get(kind) or getattr(np, kind))(forms.values(atoms))
+        atoms[own] = (_PLAIN.get(kind) or FORMS[kind].numpy)(forms.values(atoms))
     return atoms
 
 

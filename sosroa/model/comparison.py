@@ -8,7 +8,7 @@ from sosroa.errors import InputError, plain
 from sosroa.kernel.arithmetic.balls import precision
 from sosroa.kernel.arithmetic.budget import allowance, metered, spend
 from sosroa.kernel.dynamics.system import Equations
-from sosroa.kernel.expr.graph import ZERO, Node, expanded, factors_of, terms_of
+from sosroa.kernel.expr.graph import ZERO, Node, expanded, factors_of, lowered, terms_of
 from sosroa.kernel.expr.parser import Guard
 from sosroa.kernel.format.contents import Contents
 from sosroa.kernel.theorems.statement import Formula, Statement
@@ -71,10 +71,11 @@ def _guard_difference(ours: Iterable[Guard], theirs: Iterable[Guard]) -> str | N
 
 def _conditions(guard: Guard) -> set[tuple[Node, bool]]:
     """What the guard says, free of constant factors: each part is not zero, or is positive."""
-    terms = terms_of(guard.value)
-    parts = [part for part, _ in factors_of(terms[0][0])] if len(terms) == 1 else [guard.value]
+    (value,) = lowered([guard.value])
+    terms = terms_of(value)
+    parts = [part for part, _ in factors_of(terms[0][0])] if len(terms) == 1 else [value]
     found = {(_monic(part, False), False) for part in parts if part.symbols}
-    return found | {(_monic(guard.value, True), True)} if guard.positive else found
+    return found | {(_monic(value, True), True)} if guard.positive else found
 
 
 def _monic(node: Node, keep_sign: bool) -> Node:
@@ -86,7 +87,7 @@ def _monic(node: Node, keep_sign: bool) -> Node:
 
 def _same(a: Node, b: Node) -> bool:
     try:
-        return expanded(a - b) is ZERO
+        return expanded(lowered([a - b])[0]) is ZERO
     except InputError:  # too large to multiply out, and not equal as written
         spend(0)  # unless the budget has run out, which is no answer
         return False

@@ -7,9 +7,10 @@ import numpy as np
 from flint import arb, arb_mat
 
 from sosroa.errors import CertificateRejected, InputError
-from sosroa.kernel.arithmetic.balls import Number, enclose_all, interval, rational
+from sosroa.kernel.arithmetic.balls import Number, interval, rational
 from sosroa.kernel.dynamics.equilibrium import Equilibrium, Point, enclosure, middles, slopes
 from sosroa.kernel.dynamics.system import Equations
+from sosroa.kernel.expr.enclosure import enclose_all
 from sosroa.kernel.expr.graph import walk
 from sosroa.model.box import short
 

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sosroa.kernel.arithmetic.balls import enclose, precision
+from sosroa.kernel.arithmetic.balls import precision
 from sosroa.kernel.dynamics.equilibrium import middles
 from sosroa.kernel.dynamics.system import Equations
+from sosroa.kernel.expr.enclosure import enclose
 from sosroa.kernel.expr.graph import Node, number, substitute, walk
+from sosroa.model.operators import FORMS
 
 Array = NDArray[Any]
 # Maps points (n, N), one column each, to values (m, N).
@@ -62,9 +64,19 @@ def _operation(node: Node) -> Callable[..., Any]:
         return functools.partial(_sum, float(node.value), [float(c) for c in node.weights])
     if node.kind == "product":
         return functools.partial(_product, node.weights)
+    if node.kind == "linear":
+        return functools.partial(_image, np.array(node.value.rows, float))
+    if node.kind == "entry":
+        return operator.itemgetter(node.value)
     if node.kind == "symbol":
         raise KeyError(f"no value is given for {node.value}")
-    return getattr(np, node.kind)
+    return FORMS[node.kind].numpy
+
+
+def _image(matrix: Array, *parts: Any) -> Array:
+    vector = np.array(np.broadcast_arrays(*parts))  # a constant part is a single number
+    image = matrix @ vector.reshape(len(parts), -1)
+    return image.reshape(len(matrix), *vector.shape[1:])
 
 
 def _sum(constant: float, weights: list[float], *parts: Any) -> Any:

@@ -3,7 +3,7 @@
 import math
 import numbers
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 
@@ -11,10 +11,12 @@ from flint import arb
 
 from sosroa.errors import InputError, plain
 from sosroa.kernel import limits
-from sosroa.kernel.arithmetic.balls import enclose, precision
+from sosroa.kernel.arithmetic.balls import precision
 from sosroa.kernel.arithmetic.budget import spend
 from sosroa.kernel.dynamics.system import Names
+from sosroa.kernel.expr.enclosure import enclose
 from sosroa.kernel.expr.graph import ONE, PI, Node, factors_of, terms_of, walk
+from sosroa.kernel.expr.names import pi_among
 from sosroa.kernel.expr.parser import parse
 
 
@@ -49,6 +51,29 @@ def as_range(ends: object, name: str, known: Names) -> tuple[str, ...]:
     return tuple(texts)
 
 
+def as_rows(matrix: object, name: str) -> tuple[tuple[str, ...], ...]:
+    """The entries of a nested list, an array or a sympy matrix, as decimals."""
+    place = f"[matrices] {plain(name)}"
+    rows = _listed(matrix)
+    if rows is None or any(_listed(row) is None for row in rows):
+        raise InputError(f"{place}: not a matrix; give a list of rows, such as [[1, 2], [3, 4]]")
+    return tuple(
+        tuple(_as_decimal(x, f"{place}[{i}][{j}]") for j, x in enumerate(_listed(row) or ()))
+        for i, row in enumerate(rows)
+    )
+
+
+def _listed(value: object) -> Sequence[object] | None:
+    value = getattr(value, "tolist", lambda: value)()
+    return value if isinstance(value, list | tuple) else None
+
+
+def _as_decimal(value: object, place: str) -> str:
+    if isinstance(value, numbers.Rational) and not isinstance(value, numbers.Integral):
+        return exact(Fraction(value))
+    return as_text(value, place).strip()
+
+
 def outwards(constant: Node, sign: int) -> Fraction:
     """A rational as it is; for any other constant, a decimal that is proved to lie beyond it."""
     if constant.kind == "number":
@@ -65,11 +90,15 @@ def text_of(root: Node, names: Collection[str] = ()) -> str:
         if node.kind == "symbol":
             text = node.value
         elif node is PI:
-            text = "acos(-1)" if "pi" in names else "pi"
+            text = pi_among(names)
         elif node.kind in ("sum", "number"):
             text = _sum(node, texts)
         elif node.kind == "product":
             text = _product(node, texts)
+        elif node.kind == "linear":
+            text = f"{node.value.name}({', '.join(texts[part] for part in node.parts)})"
+        elif node.kind == "entry":
+            text = f"{texts[node.parts[0]]}[{node.value}]"
         else:
             text = f"{node.kind}({texts[node.parts[0]]})"
         limits.at_most(len(text), limits.PROBLEM_BYTES, "an expression, once written out,")

@@ -15,8 +15,9 @@ from flint import arb
 
 from sosroa.errors import InputError, plain
 from sosroa.kernel import limits
-from sosroa.kernel.arithmetic.balls import enclose, is_finite, precision
-from sosroa.kernel.expr.parser import normal_name, suggestion
+from sosroa.kernel.arithmetic.balls import is_finite, precision
+from sosroa.kernel.expr.enclosure import enclose
+from sosroa.kernel.expr.names import normal_name, suggestion
 from sosroa.model.printing import as_text
 from sosroa.model.system import SECTIONS, System, with_dynamics
 from sosroa.runtime.files import FilePath, encoding_doubt, label, read_text

@@ -1,12 +1,15 @@
 """To and from sympy, which users write models in. Nothing that is trusted passes through it."""
 
+import functools
 from collections.abc import Collection
 from typing import Any
 
 import sympy
 from sympy.printing.str import StrPrinter
 
-from sosroa.kernel.expr.graph import ONE, PI, Node, factors_of, terms_of, walk
+from sosroa.kernel.expr.graph import ONE, PI, Node, factors_of, lowered, terms_of, walk
+from sosroa.kernel.expr.names import pi_among
+from sosroa.model.operators import FORMS
 
 
 class _Printer(StrPrinter):
@@ -21,7 +24,7 @@ class _Printer(StrPrinter):
         return "exp(1)"
 
     def _print_Pi(self, _: sympy.Expr) -> str:
-        return "acos(-1)" if "pi" in self.names else "pi"
+        return pi_among(self.names)
 
     def _print_ImaginaryUnit(self, _: sympy.Expr) -> str:
         return "sqrt(-1)"  # never "I", which may be a state
@@ -32,10 +35,11 @@ def from_sympy(expression: Any, names: Collection[str] = ()) -> str:
 
 
 def function_named(kind: str) -> Any:
-    return {"abs": sympy.Abs, "inverse": lambda x: 1 / x}.get(kind) or getattr(sympy, kind)
+    return functools.partial(FORMS[kind].sympy, sympy)
 
 
 def to_sympy(root: Node) -> sympy.Expr:
+    (root,) = lowered([root])
     found: dict[Node, sympy.Expr] = {ONE: sympy.S.One, PI: sympy.pi}
     for node in walk([root]):
         if node.kind == "symbol":

@@ -6,10 +6,10 @@ from typing import Any
 
 from sosroa.errors import InputError, plain
 from sosroa.kernel.dynamics.system import Equations, constants
-from sosroa.kernel.expr.parser import normal_name
+from sosroa.kernel.expr.names import normal_name
 
 Table = Mapping[Any, Any]
-SECTIONS = ("dynamics", "parameters", "uncertain", "definitions", "algebraic")
+SECTIONS = ("dynamics", "parameters", "uncertain", "definitions", "algebraic", "matrices")
 
 
 class System(Equations):
@@ -17,8 +17,10 @@ class System(Equations):
 
     `parameters` are numbers, or expressions in earlier parameters. `uncertain` gives others a
     range [low, high]. `definitions` name expressions, and `algebraic` maps each of its variables
-    to an expression that is zero. A decimal means exactly that decimal. Everything is kept as
-    text, in attributes of those names, so a certificate is about precisely what it shows.
+    to an expression that is zero. `matrices` are lists of rows, or arrays: for one named Y,
+    `Y(a, b)[0]` is the first entry of Y times the vector (a, b). A decimal means exactly that
+    decimal. Everything is kept as text, in attributes of those names, so a certificate is about
+    precisely what it shows.
     """
 
     def __init__(
@@ -29,13 +31,14 @@ class System(Equations):
         uncertain: Table | None = None,
         definitions: Table | None = None,
         algebraic: Table | None = None,
+        matrices: Table | None = None,
     ) -> None:
-        from sosroa.model.printing import as_range, as_text
+        from sosroa.model.printing import as_range, as_rows, as_text
 
-        given = dynamics, parameters, uncertain, definitions, algebraic
+        given = dynamics, parameters, uncertain, definitions, algebraic, matrices
         tables = {s: _by_name(table, s) for s, table in zip(SECTIONS, given, strict=True)}
         names = {name: section for section, table in tables.items() for name in table}
-        ranges = tables.pop("uncertain")
+        ranges, arrays = tables.pop("uncertain"), tables.pop("matrices")
         if both := [name for name in ranges if name in tables["parameters"]]:
             raise InputError(
                 f"[uncertain] {plain(both[0])}: also under [parameters]; remove it there, since a "
@@ -45,7 +48,8 @@ class System(Equations):
             section: {k: as_text(v, f"[{section}] {plain(k)}", names) for k, v in table.items()}
             for section, table in tables.items()
         }
-        known = constants(texts["parameters"], names) if ranges else {}
+        texts["matrices"] = {name: as_rows(array, name) for name, array in arrays.items()}
+        known = constants(texts["parameters"], names, texts["matrices"]) if ranges else {}
         texts["uncertain"] = {k: as_range(v, k, known) for k, v in ranges.items()}
         super().__init__(*[texts[section] for section in SECTIONS])
         _freeze(self)

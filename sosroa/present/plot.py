@@ -18,7 +18,7 @@ from matplotlib.patches import Patch
 from sosroa.certificate.proved import Proved, contents
 from sosroa.errors import InputError, plain
 from sosroa.kernel.arithmetic.balls import precision
-from sosroa.kernel.expr.parser import suggestion
+from sosroa.kernel.expr.names import suggestion
 from sosroa.model.box import ends_of, even, half_widths, hull
 from sosroa.model.numeric import Array
 from sosroa.numerics.evaluation import Sublevel

@@ -7,6 +7,7 @@ from math import ceil, floor
 
 from sosroa.errors import plain
 from sosroa.kernel.arithmetic.chebyshev import Box
+from sosroa.kernel.dynamics.system import Rows
 from sosroa.kernel.format.contents import Contents
 from sosroa.kernel.theorems.statement import Bernstein, Formula, Function, Statement
 
@@ -27,6 +28,7 @@ def theorem(contents: Contents) -> str:
     lines += [f"  with {z} such that 0 = {whole(text)}" for z, text in system.algebraic.items()]
     named = {**system.definitions, **system.parameters}
     lines += [f"  where {name} = {whole(text)}" for name, text in named.items()]
+    lines += [f"  where {name} = {_matrix(rows)}" for name, rows in system.matrices.items()]
     lines += [f"  for {line}" for line in ranges(statement)]
     goal = "that value's own equilibrium, near" if system.uncertain else "the equilibrium"
     lines += [f"every solution that starts in one of these sets converges to {goal}"]
@@ -45,6 +47,12 @@ def _fault(contents: Contents) -> Iterator[str]:
         yield "that follows the fault's dynamics"
         yield from (f"  {x}' = {whole(rate)}" for x, rate in fault.system.dynamics.items())
         yield "until then, and the system above afterwards, converges to that equilibrium.\n"
+
+
+def _matrix(rows: Rows) -> str:
+    if len(rows) * len(rows[0]) > 100:
+        return f"the stored matrix of {len(rows)} rows and {len(rows[0])} columns"
+    return "[" + ", ".join(f"[{', '.join(row)}]" for row in rows) + "]"
 
 
 def whole(text: str) -> str:

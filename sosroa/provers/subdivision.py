@@ -14,8 +14,9 @@ from sosroa import tuning
 from sosroa.errors import NotProved, SosroaError
 from sosroa.kernel import limits
 from sosroa.kernel.arithmetic.approximation import approximate
-from sosroa.kernel.arithmetic.chebyshev import Array, Model, Modeller
+from sosroa.kernel.arithmetic.chebyshev import Array, Model
 from sosroa.kernel.arithmetic.series import Products, chebyshev_table
+from sosroa.kernel.dynamics.modeller import Modeller
 from sosroa.kernel.dynamics.recast import Recast
 from sosroa.kernel.proofs.checker import is_bounded
 from sosroa.kernel.proofs.kinds import Bound, Proof, Split, Subdivision

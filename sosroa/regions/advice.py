@@ -8,8 +8,9 @@ import numpy as np
 import scipy.linalg
 
 from sosroa.errors import InputError, NotProved, plain
-from sosroa.kernel.arithmetic.balls import enclose, rational
+from sosroa.kernel.arithmetic.balls import rational
 from sosroa.kernel.dynamics.system import Equations
+from sosroa.kernel.expr.enclosure import enclose
 from sosroa.kernel.expr.graph import ZERO, Node, expanded, gradients, number, total
 from sosroa.model.equilibrium import describe
 from sosroa.model.numeric import Array, fixed, vector_field, vectorise

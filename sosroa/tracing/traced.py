@@ -11,6 +11,7 @@ import sympy
 
 from sosroa.errors import InputError, plain
 from sosroa.model.numeric import Array
+from sosroa.model.operators import FORMS
 from sosroa.model.printing import as_text
 
 # Left unevaluated, since sympy would take the states for complex numbers.
@@ -29,12 +30,13 @@ def _larger(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
     return a if b == -sympy.oo else max(a, b) if a.is_Number and b.is_Number else _max(a, b)
 
 
-_NAMES = "sin cos tan exp log sqrt sinh cosh tanh asin acos atan"
 # By their names in numpy or math.
 FORMULAS: dict[str, Callable[..., sympy.Expr]] = {
-    **{name: getattr(sympy, name) for name in _NAMES.split()},
-    **{f"arc{name}": getattr(sympy, f"a{name}") for name in ("sin", "cos", "tan")},
-    **dict.fromkeys(("abs", "fabs"), _abs),
+    **{
+        name: functools.partial(formula, sympy)
+        for forms in FORMS.values()
+        for name, formula in forms.traced.items()
+    },
     **dict.fromkeys(("minimum", "fmin"), _smaller),
     **dict.fromkeys(("maximum", "fmax"), _larger),
     **dict.fromkeys(("radians", "deg2rad"), lambda x: x * expression_of(np.pi) / 180),

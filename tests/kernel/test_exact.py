@@ -14,8 +14,9 @@ from numpy.polynomial import chebyshev
 import sosroa
 from sosroa.kernel.arithmetic.approximation import approximate
 from sosroa.kernel.arithmetic.balls import precision, rational
-from sosroa.kernel.arithmetic.chebyshev import Model, Modeller
+from sosroa.kernel.arithmetic.chebyshev import Model
 from sosroa.kernel.dynamics.equilibrium import Equilibrium
+from sosroa.kernel.dynamics.modeller import Modeller
 from sosroa.kernel.proofs.kinds import SumOfSquares
 from sosroa.kernel.proofs.sos.lift import lift
 from sosroa.kernel.proofs.subdivision.cells import Cells

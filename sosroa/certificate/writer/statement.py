@@ -74,4 +74,6 @@ def _system(system: Equations) -> Json:
     for key in ("uncertain", "definitions", "algebraic"):
         if table := getattr(system, key):
             body |= {f"{key.removesuffix('s')}_order": list(table), key: dict(table)}
+    if system.matrices:
+        body["matrices"] = dict(system.matrices)
     return body

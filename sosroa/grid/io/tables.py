@@ -11,7 +11,7 @@ import numpy as np
 from sosroa.errors import InputError, plain
 from sosroa.grid.io import workbook
 from sosroa.grid.network import listed
-from sosroa.kernel.expr.parser import suggestion
+from sosroa.kernel.expr.names import suggestion
 from sosroa.model.numeric import Array
 from sosroa.records.column import MISSING, Column, spelling
 from sosroa.records.table import Cells, name_and_unit, read_cells

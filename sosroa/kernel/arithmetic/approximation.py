@@ -11,7 +11,8 @@ from functools import lru_cache
 
 from flint import arb, arb_mat, fmpq
 
-from sosroa.kernel.arithmetic.balls import Number, above, apply
+from sosroa.kernel.arithmetic.balls import Number, above
+from sosroa.kernel.arithmetic.operators import OPERATORS, apply
 from sosroa.kernel.errors import require
 
 MOST_DEGREE = 96
@@ -29,18 +30,18 @@ class Approximation:
 
 @lru_cache(maxsize=1024)
 def approximate(kind: str, centre: float, radius: float) -> Approximation:
+    operator = OPERATORS[kind]
     ellipses = []  # (rho, M, distance from the interval to the ellipse)
     for step in [*range(-14, 12), *range(12, 90, 6)]:
         rho = arb(1 + 2 ** (step / 2))
         half_width, height = radius * (rho + 1 / rho) / 2, radius * (rho - 1 / rho) / 2
-        bound = _modulus(kind, centre - half_width, centre + half_width, height)
+        bound = operator.modulus(centre - half_width, centre + half_width, height)
         if bound < 1e100:
             ellipses.append((rho, bound, half_width - radius))
     require(ellipses, f"the argument of {kind} comes too near a singularity, or is too large")
 
-    # Relative, since a tiny exp(-E/T) may stand beside a huge factor.
     size = max(above(apply(kind, centre + arb(radius) * t)) for t in (-1, 0, 1))
-    target = _ACCURACY * (max(size, 1e-200) if kind == "exp" else max(size, 1.0))
+    target = _ACCURACY * max(size, 1e-200 if operator.relative else 1.0)
     needed = min(float((4 * m / (rho - 1) / target).log() / rho.log()) for rho, m, _ in ellipses)
     degree = min(max(math.ceil(needed), 0), MOST_DEGREE)
     error = arb(min(above(4 * m / rho**degree / (rho - 1)) for rho, m, _ in ellipses))
@@ -50,28 +51,6 @@ def approximate(kind: str, centre: float, radius: float) -> Approximation:
     exact = (cosines * arb_mat([[apply(kind, centre + radius * t)] for t in nodes])).entries()
     error += sum(abs(c - float(c)) for c in exact)
     return Approximation(tuple(map(float, exact)), above(error), slope)
-
-
-def _modulus(kind: str, left: Number, right: Number, height: Number) -> Number:
-    """A bound on |phi| for left <= Re z <= right, |Im z| <= height; nan unless analytic there."""
-    if kind in ("sin", "cos"):
-        return height.cosh()
-    if kind == "exp":
-        return right.exp() + 1e-200
-    # |tanh z|^2 = (sinh^2 x + sin^2 y) / (sinh^2 x + cos^2 y), and the poles have x = 0.
-    if kind == "tanh" and (left > 0.1 or right < -0.1):
-        return (left if left > 0 else -right).coth()
-    if kind == "tanh" and height < arb.pi() / 2:
-        return 1 / height.cos()
-    if kind == "atan" and height < 1:
-        return arb.pi() / 2 + height.atanh()
-    if kind == "sqrt" and left > 0:
-        return (right + height).sqrt()
-    if kind == "log" and left > 0:
-        return abs(left.log()) + abs((right + height).log()) + arb.pi() / 2
-    if kind == "inverse" and (left > 0 or right < 0):
-        return 1 / left if left > 0 else -1 / right
-    return arb("nan")
 
 
 @lru_cache(maxsize=MOST_DEGREE + 1)

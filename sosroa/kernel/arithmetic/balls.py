@@ -1,8 +1,8 @@
-"""Ball arithmetic: enclosures of the values of expressions."""
+"""Ball arithmetic: numbers with a radius that holds the true value."""
 
 import math
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
@@ -10,7 +10,6 @@ from typing import Any
 from flint import arb, ctx, fmpq
 
 from sosroa.kernel.arithmetic.budget import arithmetic, spend
-from sosroa.kernel.expr.graph import Node, factors_of, terms_of, walk
 
 # Either an exact rational (fmpq) or a ball that holds the true value (arb).
 Number = Any
@@ -56,48 +55,6 @@ def above(value: Number) -> float:
 def is_finite(value: Number) -> bool:
     """Whether the value is defined, real, and within the range of floats."""
     return bool(abs(arb(value)) < 1e300)
-
-
-def apply(kind: str, x: Number) -> Number:
-    """The function of that name, for a ball or a power series."""
-    if kind == "sign":  # at a kink, abs has every slope from -1 to 1
-        return arb(1) if x > 0 else arb(-1) if x < 0 else interval(-1, 1)
-    return 1 / x if kind == "inverse" else abs(x) if kind == "abs" else getattr(x, kind)()
-
-
-def enclose(node: Node, values: Mapping[Node, Number]) -> Number:
-    """The node's value: rational where that is plain, else a ball, which is nan if undefined."""
-    return enclose_all([node], values)[0]
-
-
-def enclose_all(roots: Sequence[Node], values: Mapping[Node, Number]) -> list[Number]:
-    found: dict[Node, Number] = {}
-    for node in walk(roots, lambda node: node.ball is None):
-        if node.kind == "symbol" or node.ball is not None:
-            found[node] = values[node] if node.symbols else node.ball
-            continue
-        found[node] = _value(node, found)
-        if not node.symbols and ctx.prec >= BITS:
-            node.ball = found[node]
-    return [found[root] for root in roots]
-
-
-def _value(node: Node, found: Mapping[Node, Number]) -> Number:
-    if node.kind in ("number", "sum"):
-        result = fmpq(0)
-        for part, c in terms_of(node):
-            result = shortened(result + (c if part.kind == "number" else c * found[part]))
-    elif node.kind == "product":
-        result = fmpq(1)
-        for part, k in factors_of(node):
-            x = found[part]
-            x = x if k > 0 else arb("nan") if x == 0 else 1 / x
-            for _ in range(abs(k)):  # flint's power of a ball around zero is nan
-                result = shortened(result * x)
-    else:
-        spend(15_000)
-        result = arb.pi() if node.kind == "pi" else apply(node.kind, arb(found[node.parts[0]]))
-    return result
 
 
 def shortened(value: Number) -> Number:

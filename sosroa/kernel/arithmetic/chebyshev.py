@@ -1,6 +1,6 @@
 """Chebyshev models: a polynomial with float coefficients, and a proved bound on its error.
 
-docs/soundness.md derives the rounding bounds. They rest on two facts: a sum of K products is
+docs/soundness/rounding.md derives the bounds. They rest on two facts: a sum of K products is
 wrong by at most K EPSILON times the sum of the products' sizes, and the sum of a polynomial's
 |coefficients|, its norm, bounds it on the box and is submultiplicative.
 """
@@ -20,7 +20,6 @@ from sosroa.kernel.arithmetic.approximation import approximate
 from sosroa.kernel.arithmetic.balls import Number
 from sosroa.kernel.arithmetic.budget import spend
 from sosroa.kernel.arithmetic.polynomial import Poly, exponents_of
-from sosroa.kernel.dynamics.recast import Recast
 from sosroa.kernel.errors import require
 
 Array = NDArray[Any]
@@ -86,7 +85,7 @@ class Model:
 
     def __mul__(self, other: "Model") -> "Model":
         small, large = sorted([self.coefficients, other.coefficients], key=np.size)
-        _check_size(np.add(small.shape, large.shape) - 1)
+        check_size(np.add(small.shape, large.shape) - 1)
         additions = _additions(small, large)
         a, b = self.norm, other.norm
         error = a * other.error + self.error * (b + other.error) + additions * EPSILON * a * b
@@ -129,7 +128,7 @@ class Model:
         last = before = Model(np.zeros([1] * t.ndim), 0)
         tolerance = 2.0**-44 * sum(map(abs, phi.coefficients))
         for k, c in reversed(list(enumerate(phi.coefficients))):
-            _check_size(np.add(t.shape, last.coefficients.shape) - 1)
+            check_size(np.add(t.shape, last.coefficients.shape) - 1)
             product = _product(2 * t if k else t, last.coefficients)  # the norm of t is below 1
             total = _sum([product, -before.coefficients, np.full([1] * t.ndim, c)])
             additions = _additions(t, last.coefficients) + 2
@@ -145,14 +144,14 @@ def _additions(a: Array, b: Array) -> int:
     return sum(a.shape) + sum(b.shape) + 4 * a.ndim
 
 
-def _check_size(shape: Any) -> None:
+def check_size(shape: Any) -> None:
     limits.at_most(max(shape), limits.DEGREE, "the degree of a Chebyshev expansion")
     limits.at_most(math.prod(map(int, shape)), limits.TENSOR, "the size of a Chebyshev expansion")
 
 
 def _sum(tensors: list[Array]) -> Array:
     shape = tuple(map(max, zip(*[tensor.shape for tensor in tensors], strict=True)))
-    _check_size(shape)
+    check_size(shape)
     spend(15_000 + 3 * len(tensors) * math.prod(shape))
     total = np.zeros(shape)
     for tensor in tensors:
@@ -187,40 +186,6 @@ def _multiplier(series: Array, size: int) -> Array:
 def _places(length: int, size: int) -> tuple[Array, Array]:
     i, j = np.indices((length, size)).reshape(2, -1)
     return np.tile(i, 2), np.concatenate([(i + j) * size + j, abs(i - j) * size + j])
-
-
-class Modeller:
-    """Builds models on one box of offsets, each atom's once."""
-
-    def __init__(self, recast: Recast, box: Box) -> None:
-        limits.at_most(len(box), limits.AXES, "the number of axes of a Chebyshev expansion")
-        self.recast, self.box = recast, box
-        self._atoms: dict[int, Model] = {}
-
-    def model(self, poly: Poly) -> Model:
-        return self._horner(poly.in_chebyshev(self.box))
-
-    def atom(self, index: int) -> Model:
-        if index not in self._atoms:
-            atom = self.recast.atoms[index]
-            self._atoms[index] = self.model(atom.argument).apply(atom.kind).plus(-atom.base)
-            spend(32 * self._atoms[index].coefficients.size)
-        return self._atoms[index]
-
-    def _horner(self, series: Poly) -> Model:
-        n = self.recast.n
-        last = max(series.variables(), default=0)
-        if last < n:
-            indices, values, error = sparse(series, n)
-            _check_size(indices.max(axis=0) + 1)
-            spend(32 * math.prod(map(int, indices.max(axis=0) + 1)))  # it is kept until the end
-            dense = np.zeros(indices.max(axis=0) + 1)
-            dense[tuple(indices.T)] = values
-            return Model(dense, error)
-        *lower, result = map(self._horner, series.by_power(last))
-        for part in reversed(lower):
-            result = result * self.atom(last) + part
-        return result
 
 
 def sparse(series: Poly, count: int) -> tuple[Array, Array, float]:

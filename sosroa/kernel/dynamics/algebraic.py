@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 from flint import fmpq
 
-from sosroa.kernel.arithmetic.balls import enclose, precision
+from sosroa.kernel.arithmetic.balls import precision
 from sosroa.kernel.arithmetic.budget import spend
 from sosroa.kernel.errors import InputError
-from sosroa.kernel.expr.graph import ONE, ZERO, Node, gradients, substitute, total
+from sosroa.kernel.expr.enclosure import enclose
+from sosroa.kernel.expr.graph import ONE, ZERO, Node, gradients, lowered, substitute, total
 from sosroa.kernel.expr.parser import Expression, Guard
 
 Matrix = list[list[Node]]
@@ -50,7 +51,7 @@ def solve(equations: Mapping[Node, Expression]) -> tuple[dict[Node, Node], Guard
 
 def _linear(equations: Mapping[Node, Expression]) -> Matrix:
     """The rows of (A, b)."""
-    values = [equation.value for equation in equations.values()]
+    values = lowered([equation.value for equation in equations.values()])
     rows = []
     for z, slopes in zip(equations, gradients(values, equations), strict=True):
         marks = [mark.value for mark in (*equations[z].guards, *equations[z].kinks)]

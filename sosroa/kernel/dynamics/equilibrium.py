@@ -5,10 +5,11 @@ from fractions import Fraction
 
 from flint import arb_mat, fmpq
 
-from sosroa.kernel.arithmetic.balls import Number, enclose, enclose_all, interval, rational
+from sosroa.kernel.arithmetic.balls import Number, interval, rational
 from sosroa.kernel.arithmetic.budget import spend
 from sosroa.kernel.dynamics.system import Equations
 from sosroa.kernel.errors import require
+from sosroa.kernel.expr.enclosure import enclose, enclose_all
 from sosroa.kernel.expr.graph import ZERO, Node, number, substitute
 from sosroa.kernel.expr.parser import Guard
 

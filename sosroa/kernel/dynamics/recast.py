@@ -13,17 +13,18 @@ from typing import Any
 from flint import arb, fmpq
 
 from sosroa.kernel import limits
-from sosroa.kernel.arithmetic.balls import Number, apply
+from sosroa.kernel.arithmetic.balls import Number
 from sosroa.kernel.arithmetic.budget import spend
+from sosroa.kernel.arithmetic.operators import apply
 from sosroa.kernel.arithmetic.polynomial import Poly, power_of
 from sosroa.kernel.dynamics.equilibrium import Equilibrium, Point, enclosure, value_at
 from sosroa.kernel.dynamics.system import Equations
-from sosroa.kernel.expr.graph import ONE, Node, call, factors_of, walk
+from sosroa.kernel.expr.graph import ONE, Node, call, factors_of, lowered, walk
 
 
 @dataclass(frozen=True)
 class Atom:
-    kind: str  # sin, cos, exp, log, sqrt, tanh, atan, abs or inverse
+    kind: str  # the name of an operator
     argument: Poly
     base: Number  # phi(a(0))
     angle: tuple[int, Fraction] | None = None  # (i, c) for the sine or cosine of c y_i, c > 0
@@ -58,6 +59,8 @@ class Recast:
     def convert(self, root: Node, about: Point) -> Poly:
         """root(about + y), where `about` is `point` or `zero`."""
         polys = self._polys[about is self.zero]
+        if self.system.matrices:
+            (root,) = lowered([root])
         for node in walk([root], lambda node: node.symbols and node not in polys):
             if node in polys:
                 continue

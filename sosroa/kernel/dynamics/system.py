@@ -1,18 +1,33 @@
 """A system's texts, and the vector field that they define."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
+from flint import fmpq
+
 from sosroa.kernel import limits
-from sosroa.kernel.arithmetic.budget import allowance, metered
+from sosroa.kernel.arithmetic.budget import allowance, metered, spend
 from sosroa.kernel.errors import InputError, plain
-from sosroa.kernel.expr.graph import ZERO, Node, gradients, substitute, symbol, walk
-from sosroa.kernel.expr.parser import Expression, Guard, normal_name, parse
+from sosroa.kernel.expr.graph import PI, ZERO, Node, gradients, substitute, symbol, walk
+from sosroa.kernel.expr.matrix import Matrix
+from sosroa.kernel.expr.names import PI_NAMES, check_name
+from sosroa.kernel.expr.parser import FUNCTIONS, Expression, Guard, Meaning, decimal, parse
 
 Texts = Mapping[str, str]
-Names = dict[str, Expression | str]  # a name that may not be used maps to the reason why
+Names = dict[str, Meaning]
+Rows = Sequence[Sequence[str]]
+
+# The most names in each table of a system.
+_TABLES = {
+    "dynamics": limits.STATES,
+    "algebraic": limits.STATES,
+    "uncertain": limits.UNCERTAIN,
+    "parameters": limits.PARAMETERS,
+    "definitions": limits.PARAMETERS,
+    "matrices": limits.PARAMETERS,
+}
 
 
 class Equations:
@@ -25,65 +40,75 @@ class Equations:
         uncertain: Mapping[str, Sequence[str]],
         definitions: Texts,
         algebraic: Texts,
+        matrices: Mapping[str, Rows] | None = None,
     ) -> None:
         self.dynamics, self.parameters, self.uncertain = dynamics, parameters, uncertain
         self.definitions, self.algebraic = definitions, algebraic
+        self.matrices = matrices or {}
         self.states = tuple(dynamics)
-        tables = dynamics, parameters, uncertain, definitions, algebraic
+        tables = [getattr(self, section) for section in _TABLES]
         with metered(allowance(len(str(tables)))):
-            self._check_names()
-            self._parse()
+            self.names = self._declared()  # each with its section
+            self._parse_names()
+            self._parse_equations()
 
-    def _check_names(self) -> None:
+    def with_rates(self, dynamics: Texts) -> "Equations":
+        """Other rates, read with all the other tables of this system."""
+        tables = {section: getattr(self, section) for section in _TABLES}
+        return Equations(**tables | {"dynamics": dynamics})
+
+    def _declared(self) -> dict[str, str]:
         if not self.dynamics:
             raise InputError('[dynamics]: no states; add one line per state, such as x = "-x"')
-        most = {"dynamics": limits.STATES, "algebraic": limits.STATES}
-        most |= {"uncertain": limits.UNCERTAIN}
-        most |= dict.fromkeys(("parameters", "definitions"), limits.PARAMETERS)
-        self.names: dict[str, str] = {}  # each with its section
-        for section, limit in most.items():
-            limits.at_most(len(getattr(self, section)), limit, f"[{section}]: the number of names")
-            for name in getattr(self, section):
-                if not name.isidentifier() or len(name) > 80 or name != normal_name(name):
-                    raise InputError(
-                        f'[{section}] "{plain(name)}": not a name; use up to 80 letters, digits '
-                        "and _, starting with a letter"
-                    )
-                if (home := self.names.setdefault(name, section)) != section:
+        homes: dict[str, str] = {}
+        for section, limit in _TABLES.items():
+            table = getattr(self, section)
+            limits.at_most(len(table), limit, f"[{section}]: the number of names")
+            for name in table:
+                check_name(name, section)
+                home = homes.setdefault(name, section)
+                if home != section:
                     other = "a state" if home == "dynamics" else f"under [{home}]"
                     raise InputError(f"[{section}] {name}: also {other}; rename one of the two")
+        return homes
 
-    def _parse(self) -> None:
-        self.constants = constants(self.parameters, self.names)
+    def _parse_names(self) -> None:
+        """Three nested scopes: the constants, those and the axes, and every name."""
+        self.constants = constants(self.parameters, self.names, self.matrices)
         # An uncertain parameter is one more axis, after the states.
         self.symbols = tuple(map(symbol, self.states))
         self.axes = (*self.symbols, *map(symbol, self.uncertain))
         self.ranges = tuple(map(self._range, self.uncertain))
-        self._offsets = self.constants | {x.value: Expression(x, varies=True) for x in self.axes}
-        unknowns = [symbol(name) for name in self.algebraic]
-        names = self._values = self._offsets | {
-            z.value: Expression(z, varies=True) for z in unknowns
-        }
-        names |= dict.fromkeys(self.definitions, "is not defined yet; move its definition up")
+        self._offsets = self.constants | _variables(x.value for x in self.axes)
+        self._values = self._offsets | _variables(self.algebraic)
+        for name in self.definitions:
+            self._values[name] = "is not defined yet; move its definition up"
         for name, text in self.definitions.items():
-            names[name] = parse(text, names, f"[definitions] {name}")
-        equations = [parse(text, names, f"[algebraic] {z}") for z, text in self.algebraic.items()]
+            self._values[name] = parse(text, self._values, f"[definitions] {name}")
+
+    def _parse_equations(self) -> None:
+        names = self._values
+        equations = {
+            symbol(z): parse(text, names, f"[algebraic] {z}") for z, text in self.algebraic.items()
+        }
         rates = [parse(text, names, f"[dynamics] {x}") for x, text in self.dynamics.items()]
 
         self.solution: dict[Node, Node] = {}
-        guards = [guard for equation in equations for guard in equation.guards]
+        guards = [guard for equation in equations.values() for guard in equation.guards]
         if equations:
             from sosroa.kernel.dynamics.algebraic import solve
 
-            self.solution, determinant = solve(dict(zip(unknowns, equations, strict=True)))
+            self.solution, determinant = solve(equations)
             guards.append(determinant)
-        self.guards = self._solved([*guards, *(g for rate in rates for g in rate.guards)])
-        self.kinks = self._solved([kink for part in (*equations, *rates) for kink in part.kinks])
+        guards += [guard for rate in rates for guard in rate.guards]
+        kinks = [kink for part in (*equations.values(), *rates) for kink in part.kinks]
+        self.guards, self.kinks = self._solved(guards), self._solved(kinks)
         self.field = tuple(substitute([rate.value for rate in rates], self.solution))
 
     def _range(self, name: str) -> tuple[Fraction, Fraction]:
         ends = [self.constant(text, f"[uncertain] {name}") for text in self.uncertain[name]]
-        if [end.kind for end in ends] != ["number"] * 2 or not ends[0].value < ends[1].value:
+        are_rational = [end.kind for end in ends] == ["number", "number"]
+        if not are_rational or not ends[0].value < ends[1].value:
             raise InputError(f"[uncertain] {name}: not a range; write [low, high], with low < high")
         bits = max(end.value.height_bits() for end in ends)
         limits.at_most(bits, limits.RANGE_BITS, f"[uncertain] {name}: the number of bits in an end")
@@ -119,12 +144,45 @@ class Equations:
         return [[row.get(x, ZERO) for x in self.symbols] for row in rows]
 
 
-def constants(parameters: Texts, homes: Texts) -> Names:
-    """The parameters' values. `homes` gives the section of every name of the system."""
+def constants(parameters: Texts, homes: Texts, matrices: Mapping[str, Rows]) -> Names:
+    """What a constant may use. `homes` gives the section of every name of the system."""
     advice = "is not a constant; a quantity that depends on it belongs under [definitions]"
-    # Until its own turn, a parameter named pi does not hide the number.
-    names: Names = {name: advice for name in homes if name not in ("pi", "π")}
-    names |= {name: "is not defined yet; move it up" for name in parameters if name in names}
+    names: Names = dict.fromkeys(homes, advice)
+    names |= dict.fromkeys(parameters, "is not defined yet; move it up")
+    names |= {name: _matrix(name, rows) for name, rows in matrices.items()}
+    # A declaration such as π = "pi" gives the name no second meaning.
+    declared = [name for name in PI_NAMES if name in homes]
+    if all(parameters.get(name, "").strip() in PI_NAMES for name in declared):
+        names |= dict.fromkeys(declared, Expression(PI))
     for name, text in parameters.items():
         names[name] = parse(text, names, f"[parameters] {plain(name)}")
-    return dict.fromkeys(homes, advice) | names
+    return names
+
+
+def _variables(names: Iterable[str]) -> Names:
+    return {name: Expression(symbol(name), varies=True) for name in names}
+
+
+def _matrix(name: str, rows: Rows) -> Matrix:
+    place = f"[matrices] {plain(name)}"
+    if name in FUNCTIONS:
+        raise InputError(f"{place}: also a function; rename the matrix")
+    if not rows or not rows[0]:
+        raise InputError(f"{place}: empty; give a list of rows, such as [[1, 2], [3, 4]]")
+    limits.at_most(max(len(rows), len(rows[0])), limits.MATRIX_SIDE, f"{place}: its size")
+    entries = []
+    for i, row in enumerate(rows):
+        if len(row) != len(rows[0]):
+            cause = f"{len(row)} entries, where the first row has {len(rows[0])}"
+            raise InputError(f"{place}[{i}]: {cause}; make all rows equally long")
+        entries.append([_signed(text, f"{place}[{i}][{j}]") for j, text in enumerate(row)])
+    return Matrix(name, entries)
+
+
+def _signed(text: str, place: str) -> fmpq:
+    spend(10_000)
+    try:
+        size = decimal(text.removeprefix("-"))
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    return fmpq(size.numerator, size.denominator) * (-1 if text.startswith("-") else 1)

@@ -14,7 +14,9 @@ from flint import fmpq
 
 from sosroa.kernel import limits
 from sosroa.kernel.arithmetic.budget import arithmetic, spend
+from sosroa.kernel.arithmetic.operators import OPERATORS
 from sosroa.kernel.errors import InputError
+from sosroa.kernel.expr.matrix import Matrix
 
 
 class Node:
@@ -23,9 +25,11 @@ class Node:
     number    value                     sum       value + sum of weights[i] * parts[i]
     symbol    the variable named value  product   product of parts[i] ** weights[i]
     pi        pi                        any other that function of parts[0]
+    linear    the vector value @ parts, for a Matrix; some part mentions a variable
+    entry     entry number value of the vector parts[0]
 
-    The functions are sin, cos, exp, log, sqrt, tanh, atan and abs; asin and acos, of constants
-    only; and sign, which appears only as the slope of abs.
+    The functions are those of arithmetic/operators.py. A linear node is only ever the part of an
+    entry; code that wants neither of the two calls `lowered` first.
     """
 
     __slots__ = ("kind", "value", "parts", "weights", "symbols", "rank", "ball", "__weakref__")
@@ -42,6 +46,9 @@ class Node:
 
     def __sub__(self, other: Any) -> "Node":
         return total([(self, 1), (number(other), -1)])
+
+    def __rsub__(self, other: Any) -> "Node":
+        return number(other) - self
 
     def __neg__(self) -> "Node":
         return total([(self, -1)])
@@ -67,15 +74,19 @@ _lock = threading.RLock()
 
 
 def _node(kind: str, value: Any = 0, parts: tuple[Node, ...] = (), weights: Any = ()) -> Node:
-    name = value if kind == "symbol" else ""
-    numbers = [(int(c.numerator), int(c.denominator)) for c in (0 if name else value, *weights)]
+    """The one node with these contents."""
+    name, constant = "", value
+    if kind in ("symbol", "linear"):
+        name, constant = value if kind == "symbol" else value.digest, 0
+    numbers = [(int(c.numerator), int(c.denominator)) for c in (constant, *weights)]
     key = kind, name, parts, *numbers
     spend(9000 + sum(1500 + 20 * len(part.symbols) for part in parts))
     with _lock:
         if (node := _nodes.get(key)) is None:
             node = _nodes[key] = Node()
             node.kind, node.value, node.parts, node.weights = kind, value, parts, weights
-            node.symbols = frozenset([node] if name else []).union(*[p.symbols for p in parts])
+            own = frozenset([node] if kind == "symbol" else [])
+            node.symbols = own.union(*[part.symbols for part in parts])
             label = zlib.crc32(f"{kind} {name}".encode())
             doubled = [(2 * p, q) for p, q in numbers]  # since hash(-1) == hash(-2)
             node.rank, node.ball = hash((label, *[p.rank for p in parts], *doubled)), None
@@ -153,29 +164,65 @@ def _ordered(found: Mapping[Node, Any]) -> tuple[tuple[Node, ...], tuple[Any, ..
     return tuple(parts), tuple(found[part] for part in parts)
 
 
-_PARITY = {"sin": -1, "tanh": -1, "atan": -1, "asin": -1, "cos": 1, "abs": 1}
-_KNOWN = {("exp", ZERO): ONE, ("log", ONE): ZERO, ("acos", ONE): ZERO, ("acos", -ONE): PI}
 _TWICE_SINE = {0: 0, 1: 1, 3: 2, 5: 1, 6: 0, 7: -1, 9: -2, 11: -1}  # of k pi / 6, where rational
 
 
-def call(kind: str, x: Node) -> Node:
+def call(kind: str, argument: Any) -> Node:
+    """The function of that name, of a node or a number."""
+    x, parity = number(argument), OPERATORS[kind].parity
     terms = terms_of(x)
-    if kind in _PARITY and terms and terms[0][1] < 0:
-        return call(kind, -x) * _PARITY[kind]
-    if x is ZERO and _PARITY.get(kind) == -1 or kind == "abs" and x.kind == "number":
-        return x
+    if parity and terms and terms[0][1] < 0:
+        return call(kind, -x) * parity
     if kind in ("sin", "cos"):
-        if x.kind == f"a{kind}":
-            return x.parts[0]
-        if all(part is PI for part, _ in terms):
-            sixths = sum((6 * c for _, c in terms), fmpq(3 * (kind == "cos")))
-            if sixths.q == 1 and int(sixths.p % 12) in _TWICE_SINE:
-                return number(fmpq(_TWICE_SINE[int(sixths.p % 12)], 2))
-    if kind == "sqrt" and x.kind == "number" and x.value >= 0:
-        root = fmpq(x.value.p.isqrt(), x.value.q.isqrt())
-        if root * root == x.value:
-            return number(root)
-    return _KNOWN.get((kind, x)) or _node(kind, 0, (x,))
+        known = _exact_wave(kind, x)
+    else:
+        known = _exact_value(kind, x.value) if x.kind == "number" else None
+    return known or _node(kind, 0, (x,))
+
+
+def _exact_wave(kind: str, x: Node) -> Node | None:
+    if x.kind == f"a{kind}":
+        return x.parts[0]
+    terms = terms_of(x)
+    if any(part is not PI for part, _ in terms):
+        return None
+    sixths = sum((6 * c for _, c in terms), fmpq(3 if kind == "cos" else 0))
+    twice = _TWICE_SINE.get(int(sixths.p % 12)) if sixths.q == 1 else None
+    return None if twice is None else number(fmpq(twice, 2))
+
+
+def _exact_value(kind: str, x: fmpq) -> Node | None:
+    operator = OPERATORS[kind]
+    if x == 0 and operator.parity == -1:
+        return ZERO
+    if x.q == 1 and int(x.p) in operator.exact:
+        return number(operator.exact[int(x.p)])
+    if kind == "abs":
+        return number(abs(x))
+    if kind == "acos" and x == -1:
+        return PI
+    if kind == "sqrt" and x >= 0:
+        root = fmpq(x.p.isqrt(), x.q.isqrt())
+        return number(root) if root * root == x else None
+    return None
+
+
+class Image:
+    """A matrix times a vector of nodes. Indexing it gives the node of one entry."""
+
+    def __init__(self, matrix: Matrix, vector: Sequence[Node], plain: bool = False) -> None:
+        """The entries are plain sums if `plain` asks for that, or if the vector is constant."""
+        self.matrix = matrix
+        self._terms = [(j, x) for j, x in enumerate(vector) if x is not ZERO]
+        is_plain = plain or not any(x.symbols for x in vector)
+        self._whole = None if is_plain else _node("linear", matrix, tuple(vector))
+
+    def __getitem__(self, index: int) -> Node:
+        if self._whole is not None:
+            return _node("entry", index, (self._whole,))
+        row = self.matrix.rows[index]
+        spend(200 * len(self._terms))
+        return total((x, row[j]) for j, x in self._terms if row[j] != 0)
 
 
 def walk(roots: Iterable[Node], enter: Callable[[Node], Any] = lambda node: True) -> list[Node]:
@@ -195,56 +242,94 @@ def walk(roots: Iterable[Node], enter: Callable[[Node], Any] = lambda node: True
 
 def substitute(roots: Sequence[Node], values: Mapping[Node, Node]) -> list[Node]:
     """The nodes with some symbols replaced."""
-    new = dict(values)
-    for node in walk(roots, lambda node: not values.keys().isdisjoint(node.symbols)):
-        if any(part in new for part in node.parts) and node not in new:
-            parts = [new.get(part, part) for part in node.parts]
-            if node.kind == "sum":
-                new[node] = total([(ONE, node.value), *zip(parts, node.weights, strict=True)])
-            elif node.kind == "product":
-                new[node] = product(zip(parts, node.weights, strict=True))
-            else:
-                new[node] = call(node.kind, parts[0])
+    order = walk(roots, lambda node: not values.keys().isdisjoint(node.symbols))
+    return _rebuilt(roots, order, dict(values), plain=False)
+
+
+def lowered(roots: Sequence[Node]) -> list[Node]:
+    """The same functions, with each entry of a matrix product written as a plain sum."""
+    return _rebuilt(roots, walk(roots, lambda node: node.symbols), {}, plain=True)
+
+
+def _rebuilt(
+    roots: Sequence[Node], order: list[Node], new: dict[Node, Any], plain: bool
+) -> list[Node]:
+    """Make anew each node that has a part in `new`. There a linear node maps to an Image."""
+    for node in order:
+        is_changed = any(part in new for part in node.parts) or (plain and node.kind == "linear")
+        if node in new or not is_changed:
+            continue
+        parts = [new.get(part, part) for part in node.parts]
+        if node.kind == "sum":
+            new[node] = total([(ONE, node.value), *zip(parts, node.weights, strict=True)])
+        elif node.kind == "product":
+            new[node] = product(zip(parts, node.weights, strict=True))
+        elif node.kind == "linear":
+            new[node] = Image(node.value, parts, plain)
+        elif node.kind == "entry":
+            new[node] = parts[0][node.value]
+        else:
+            new[node] = call(node.kind, parts[0])
     return [new.get(root, root) for root in roots]
-
-
-_SLOPES: dict[str, Callable[[Node], Node]] = {
-    "sin": lambda x: call("cos", x),
-    "cos": lambda x: -call("sin", x),
-    "exp": lambda x: call("exp", x),
-    "log": lambda x: ONE / x,
-    "sqrt": lambda x: ONE / call("sqrt", x) / 2,
-    "tanh": lambda x: ONE - call("tanh", x) ** 2,
-    "atan": lambda x: ONE / (x**2 + 1),
-    "abs": lambda x: call("sign", x),
-}
 
 
 def gradients(roots: Sequence[Node], symbols: Iterable[Node]) -> list[dict[Node, Node]]:
     """For each node, its derivative by each of the `symbols` that it mentions."""
-    found = {x: {x: ONE} for x in symbols}
+    found: dict[Node, dict[Node, Any]] = {x: {x: ONE} for x in symbols}
     wanted = frozenset(found)
     for node in walk(roots, lambda node: node.symbols & wanted):
-        sums: dict[Node, list[tuple[Node, Any]]] = {}
-        for i, part in enumerate(node.parts):
-            if part not in found:
-                continue
-            if node.kind == "sum":
-                outer, weight = [], node.weights[i]
-            elif node.kind == "product":
-                outer, weight = [(node, 1), (part, -1)], node.weights[i]
-            else:
-                outer, weight = [(_SLOPES[node.kind](part), 1)], 1
-            for x, inner in found[part].items():
-                term = product([*outer, (inner, 1)]) if outer else inner
-                sums.setdefault(x, []).append((term, weight))
-        if sums:
-            found[node] = {x: total(terms) for x, terms in sums.items()}
+        if not any(part in found for part in node.parts):
+            continue
+        if node.kind == "linear":
+            found[node] = _images_of_slopes(node, found)
+        elif node.kind == "entry":
+            found[node] = {x: image[node.value] for x, image in found[node.parts[0]].items()}
+        else:
+            found[node] = _chain_rule(node, found)
     return [found.get(root, {}) for root in roots]
 
 
+def _chain_rule(node: Node, found: Mapping[Node, dict[Node, Node]]) -> dict[Node, Node]:
+    sums: dict[Node, list[tuple[Node, Any]]] = {}
+    for i, part in enumerate(node.parts):
+        if part not in found:
+            continue
+        if node.kind == "sum":
+            outer, weight = [], node.weights[i]
+        elif node.kind == "product":
+            outer, weight = [(node, 1), (part, -1)], node.weights[i]
+        else:
+            outer, weight = [(_derivative(node.kind, part), 1)], 1
+        for x, inner in found[part].items():
+            term = product([*outer, (inner, 1)]) if outer else inner
+            sums.setdefault(x, []).append((term, weight))
+    return {x: total(terms) for x, terms in sums.items()}
+
+
+def _derivative(kind: str, x: Node) -> Node:
+    rule = OPERATORS[kind].derivative
+    if rule is None:
+        raise InputError(f"the derivative of {kind} is needed, and unknown; use a smoother model")
+    return rule(x, call)
+
+
+_FEW_TERMS = 4  # so few are cheaper as plain sums than as one more product with the matrix
+
+
+def _images_of_slopes(node: Node, found: Mapping[Node, dict[Node, Node]]) -> dict[Node, Image]:
+    """The derivative of M v is M times the derivative of v."""
+    slopes = [found.get(part, {}) for part in node.parts]
+    images = {}
+    for x in dict.fromkeys(x for slope in slopes for x in slope):
+        spend(300 * len(slopes))
+        vector = [slope.get(x, ZERO) for slope in slopes]
+        is_sparse = len(vector) - vector.count(ZERO) <= _FEW_TERMS
+        images[x] = Image(node.value, vector, plain=is_sparse)
+    return images
+
+
 def expanded(root: Node) -> Node:
-    """Products distributed over sums, so that equal terms cancel. Calls are left whole."""
+    """Products distributed over sums, so that terms cancel. Calls and entries are left whole."""
     new: dict[Node, Node] = {}
     for node in walk([root], lambda node: node.kind in ("sum", "product")):
         new[node] = node

@@ -1,26 +1,30 @@
 """From text to the expression graph. Nothing is evaluated as code, and decimals are exact."""
 
-import difflib
 import re
-import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NoReturn
 
 from sosroa.kernel import limits
-from sosroa.kernel.arithmetic.balls import enclose, is_finite, precision
+from sosroa.kernel.arithmetic.balls import is_finite, precision
 from sosroa.kernel.arithmetic.budget import spend
+from sosroa.kernel.arithmetic.operators import SPELLINGS, Operator
 from sosroa.kernel.errors import InputError, plain
-from sosroa.kernel.expr.graph import ONE, PI, ZERO, Node, call, number, product, total
+from sosroa.kernel.expr.enclosure import enclose
+from sosroa.kernel.expr.graph import ONE, PI, ZERO, Image, Node, call, number, product, total
+from sosroa.kernel.expr.matrix import Matrix
+from sosroa.kernel.expr.names import PI_NAMES, invisible_in, normal_name, suggestion
 
 # Look-alikes that arrive by pasting. Each is one character, so columns do not move.
 _PASTED = str.maketrans("−–‐‑×⋅∗÷∕", "----***//")
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE]([-+]?[0-9]+))?")
-_SMOOTH = "sin cos tan exp log sqrt sinh cosh tanh asin acos atan"
-_ARGUMENTS = dict.fromkeys(_SMOOTH.split(), 1) | {"abs": 1, "min": 2, "max": 2, "sat": 3}
-_ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
-_ALIASES |= {"Abs": "abs", "Min": "min", "Max": "max"}  # as sympy prints them
+_INDEX = re.compile(r"\[\s*([0-9]{1,9})\s*\]")
+_LIMITS = {"min": "min", "Min": "min", "max": "max", "Max": "max", "sat": "sat"}  # by spelling
+FUNCTIONS = (*SPELLINGS, *_LIMITS)
+# Files of formats 1 and 2 may declare one of these and also call it. A bracket tells which is
+# meant, wherever it stands. Any other name that is declared has that meaning alone.
+_ALWAYS_CALLABLE = re.compile(r"(a|arc)?(sin|cos|tan)|(sin|cos|tan)h|exp|log|ln|sqrt|[aA]bs")
 _JUMPS = ("sign", "sgn", "heaviside", "step", "floor", "ceil", "ceiling", "round", "mod")
 _HINTS = {
     "t": "the system must not depend on the time",
@@ -48,20 +52,11 @@ class Expression:
     varies: bool = False  # whether the text mentions a variable, even one that cancels
 
 
-def normal_name(name: str) -> str:
-    """One spelling for names that look the same."""
-    return unicodedata.normalize("NFC", name)
+Meaning = Expression | Matrix | str  # text is the reason why the name may not be used here
 
 
-def suggestion(word: str, known: Iterable[str], otherwise: str) -> str:
-    """The remedy for an unknown word: the nearest known one, if any is near."""
-    by_case = {name.lower(): name for name in known}
-    near = difflib.get_close_matches(word[:80].lower(), by_case, n=1)
-    return f'did you mean "{plain(by_case[near[0]])}"?' if near else otherwise
-
-
-def parse(text: str, names: Mapping[str, Expression | str], place: str) -> Expression:
-    """Parse `text`. A name that may not appear here maps to the reason why."""
+def parse(text: str, names: Mapping[str, Meaning], place: str) -> Expression:
+    """Parse `text`. Errors name `place` and the column."""
     spend(3000 * len(text))
     parser = _Parser(normal_name(text).translate(_PASTED), names)
     try:
@@ -77,7 +72,7 @@ def parse(text: str, names: Mapping[str, Expression | str], place: str) -> Expre
 class _Parser:
     """Recursive descent: sum > product > sign > power > atom."""
 
-    def __init__(self, text: str, names: Mapping[str, Expression | str]) -> None:
+    def __init__(self, text: str, names: Mapping[str, Meaning]) -> None:
         self.text, self.names = text, names
         self.position = self.nesting = 0
         self.mention = -1  # where a variable was last mentioned
@@ -117,14 +112,17 @@ class _Parser:
         terms = [(self.product(), 1)]
         while sign := self.take("+", "-"):
             terms.append((self.product(), 1 if sign == "+" else -1))
-        return self.finite(total(terms)) if terms[1:] else terms[0][0]
+        return terms[0][0] if len(terms) == 1 else self.finite(total(terms))
 
     def product(self) -> Node:
         factors = [(self.signed(), 1)]
         while operator := self.take("*", "·", "/"):
-            at, value = self.position, self.signed()
-            factors.append((self.guard(value, False, at), -1) if operator == "/" else (value, 1))
-        return self.finite(product(factors)) if factors[1:] else factors[0][0]
+            start = self.position
+            value = self.signed()
+            if operator == "/":
+                self.guard(value, self.since(start), positive=False)
+            factors.append((value, -1 if operator == "/" else 1))
+        return factors[0][0] if len(factors) == 1 else self.finite(product(factors))
 
     def signed(self) -> Node:
         self.nesting += 1
@@ -135,44 +133,62 @@ class _Parser:
         return -value if sign == "-" else value
 
     def power(self) -> Node:
-        at, base, end = self.position, self.atom(), self.position
+        start = self.position
+        base = self.atom()
+        source = self.since(start)
         if not self.take("^", "**"):
             return base
-        mention, exponent = self.mention, self.signed()
-        is_plain = self.mention < end and exponent.kind == "number" and exponent.value.q <= 2
-        if not is_plain or exponent.value < 0 or exponent.value.q == 2:
-            self.guard(base, not is_plain or exponent.value.q == 2, at, end, mention)
-        if not is_plain:
+        exponent = self.signed()
+        is_fixed = exponent.kind == "number" and not self.since(source.end).varies
+        if not is_fixed or exponent.value.q > 2:
+            self.guard(base, source, positive=True)
             return self.finite(call("exp", exponent * call("log", base)))
+        is_root = exponent.value.q == 2
+        if is_root or exponent.value < 0:
+            self.guard(base, source, positive=is_root)
         limits.at_most(abs(exponent.value), limits.EXPONENT, "the exponent")
-        root = call("sqrt", base) if exponent.value.q == 2 else base
+        root = call("sqrt", base) if is_root else base
         return self.finite(root ** int(exponent.value.p))
 
     def atom(self) -> Node:
-        first, start = self.peek(), self.position
+        first = self.peek()
+        start = self.position
         if first == "(":
             return self.brackets(1)[0]
         if match := _NUMBER.match(self.text, start):
-            digits = max(len(match[1]), len(match[2] or ""))
-            limits.at_most(digits, limits.DIGITS, "the number of digits")
-            limits.at_most(abs(int(match[2] or 0)), limits.DIGITS, "the power of ten")
+            value = decimal(match[0])
             self.position = match.end()
-            return number(Fraction(match[0]))
+            return number(value)
         if not first.isidentifier():
             self.unexpected()
         name = self.name()
-        function = _ALIASES.get(name, name)
-        if self.peek() == "(" and function in _ARGUMENTS:
-            return self.finite(self.call(function, start))
-        if isinstance(known := self.names.get(name), Expression):
-            spend(200 * (len(known.guards) + len(known.kinks)))
-            self.guards |= dict.fromkeys(known.guards)
-            self.kinks |= dict.fromkeys(known.kinks)
-            self.mention = start if known.varies else self.mention
-            return known.value
-        if name in ("pi", "π") and known is None:
-            return PI
-        return self.fail(f'"{plain(name)}" {known or self.unknown(name)}', start)
+        meaning = self.names.get(name)
+        if isinstance(meaning, Matrix):
+            return self.finite(self.entry(meaning, start))
+        if self.peek() == "(" and name in FUNCTIONS:
+            return self.finite(self.call(name, start))
+        if isinstance(meaning, Expression):
+            return self.declared(meaning, start)
+        if meaning is None and name in PI_NAMES:
+            return self.pi(name, start)
+        return self.fail(f'"{plain(name)}" {meaning or self.unknown(name)}', start)
+
+    def declared(self, meaning: Expression, start: int) -> Node:
+        spend(200 * (len(meaning.guards) + len(meaning.kinks)))
+        self.guards |= dict.fromkeys(meaning.guards)
+        self.kinks |= dict.fromkeys(meaning.kinks)
+        if meaning.varies:
+            self.mention = start
+        return meaning.value
+
+    def pi(self, name: str, start: int) -> Node:
+        """The number, unless the other spelling of its name is declared as something else."""
+        for other in self.names.keys() & PI_NAMES:
+            meaning = self.names[other]
+            if not isinstance(meaning, Expression) or meaning.value is not PI:
+                remedy = f'write "{other}" for that, or acos(-1) for the number'
+                self.fail(f'"{name}" is also spelt "{other}", which is declared; {remedy}', start)
+        return PI
 
     def name(self) -> str:
         """A middle dot may be part of a name. It is a product only where no name can claim it."""
@@ -182,22 +198,27 @@ class _Parser:
         name = self.text[start : self.position]
         if "·" in name and name not in self.names:
             spend(200 * (len(self.names) + 1) * len(name))
-            for other in (other for other in self.names if "·" in other and other in name):
-                self.fail(f'"·" may be a product, or part of "{plain(other)}"; write *', start)
+            for other in self.names:
+                if "·" in other and other in name:
+                    self.fail(f'"·" may be a product, or part of "{plain(other)}"; write *', start)
             name = name.partition("·")[0]
             self.position = start + len(name)
         return name
 
     def unknown(self, name: str) -> str:
+        if cause := invisible_in(name):
+            return f"is not a name, as {cause}"
         if self.peek() == "(" and name.lower() in _JUMPS:
             return (
                 "jumps, so solutions may not be unique and the theorem does not apply; "
                 "model the switch by a steep, continuous limit such as sat(100*x, -1, 1)"
             )
         if self.peek() == "(":
-            remedy = suggestion(name, _ARGUMENTS, "use one of " + ", ".join(_ARGUMENTS))
-            return f"is not a supported function; {remedy}"
-        if _ALIASES.get(name, name) in _ARGUMENTS:
+            known = [each.name for each in SPELLINGS.values()] + list(_LIMITS.values())
+            known += [key for key, meaning in self.names.items() if isinstance(meaning, Matrix)]
+            listed = plain(", ".join(dict.fromkeys(known)), 200)
+            return f"is not a supported function; {suggestion(name, known, f'use one of {listed}')}"
+        if name in FUNCTIONS:
             return f"needs brackets; write {name}(x)"
         if {f"d{name}", f"{name}dot", f"{name}_dot", f"d{name}dt"} & self.names.keys():
             return "is unknown; each key of [dynamics] is the name of a state, not of its rate"
@@ -213,64 +234,86 @@ class _Parser:
             self.unexpected()
         return values
 
-    def call(self, name: str, at: int) -> Node:
+    def entry(self, matrix: Matrix, start: int) -> Node:
+        """Y(a, b, c)[k] is entry k of the matrix times the vector (a, b, c)."""
+        name = matrix.name
+        vector = self.brackets(limits.MATRIX_SIDE + 1) if self.peek() == "(" else []
+        if len(vector) != matrix.width:
+            cause = f'"{name}" is a matrix with {matrix.width} columns, given {len(vector)} values'
+            self.fail(f"{cause}; give one for each column, as in {name}(a, b)[0]", start)
+        return Image(matrix, vector)[self.index(name, matrix.height)]
+
+    def index(self, name: str, count: int) -> int:
+        """Which of a call's values is meant. If there is only one, that need not be said."""
+        if self.peek() != "[" and count == 1:
+            return 0
+        match = _INDEX.match(self.text, self.position)
+        if not match or int(match[1]) >= count:
+            self.fail(f"{name}(...) has {count} values; choose one by [0] to [{count - 1}]")
+        self.position = match.end()
+        return int(match[1])
+
+    def call(self, name: str, start: int) -> Node:
+        if name in _LIMITS:
+            return self.limit(_LIMITS[name], start)
+        if name in self.names and not _ALWAYS_CALLABLE.fullmatch(name):
+            remedy = f"write {name}*(...) for a product, or rename it to call the function"
+            self.fail(f'"{name}" is declared, so it is no function here; {remedy}', start)
+        return self.function(SPELLINGS[name], start)
+
+    def function(self, operator: Operator, start: int) -> Node:
         inside = self.position
-        x, *others = self.brackets(1 if _ARGUMENTS[name] == 1 else 100)
+        (x,) = self.brackets(1)
+        if operator.name == "abs":
+            return self.kink(x, start)
+        if domain := operator.domain:
+            guard = domain.guard(x, call)
+            source = self.since(inside if guard is x else start)
+            self.guard(guard, source, domain.positive, zero_allowed=domain.closed)
+        if operator.written_as:
+            return operator.written_as(x, call)
+        return call(operator.name, x)
+
+    def limit(self, name: str, start: int) -> Node:
+        x, *others = self.brackets(100)
         if name == "sat":
-            if len(others) != 2 or not (gap := others[1] - others[0]).symbols and _below(gap):
-                self.fail("write sat(x, low, high), with the low limit first", at)
-            return self.extreme("min", self.extreme("max", x, others[0], at), others[1], at)
-        if name in ("min", "max"):
-            if not others:
-                self.fail(f"{name} needs two or more values; write {name}(a, b)", at)
-            for other in others:
-                x = self.extreme(name, x, other, at)
-            return x
-        if name == "abs":
-            return self.kink(x, at)
-        if name in ("sqrt", "log"):
-            self.guard(x, True, inside, zero_allowed=name == "sqrt")
-        if name == "tan":
-            return call("sin", x) / self.guard(call("cos", x), False, at)
-        if name in ("sinh", "cosh"):
-            return (call("exp", x) + call("exp", -x) * (1 if name == "cosh" else -1)) / 2
-        if name in ("asin", "acos"):
-            root = call("sqrt", self.guard(ONE - x**2, True, at, zero_allowed=True))
-            if x.symbols:
-                return call("atan", x / root) if name == "asin" else PI / 2 - call("atan", x / root)
-        return call(name, x)
-
-    def extreme(self, name: str, a: Node, b: Node, at: int) -> Node:
-        return (a + b + self.kink(a - b, at) * (1 if name == "max" else -1)) / 2
-
-    def kink(self, x: Node, at: int) -> Node:
-        if self.mention >= at:
-            self.kinks[Guard(x, False, self.written(at, self.position))] = None
-        return call("abs", x)
-
-    def guard(
-        self,
-        x: Node,
-        positive: bool,
-        at: int,
-        end: int | None = None,
-        mention: int | None = None,
-        zero_allowed: bool = False,
-    ) -> Node:
-        """Record that `x` must be non-zero or positive; of a constant, check it now."""
-        if not (
-            x.symbols or _below(-x) or _below(x) and not positive or zero_allowed and x is ZERO
-        ):
-            cause = "a value outside the function's domain" if positive else "division by zero"
-            self.fail(f"{cause}; check the numbers and parameters", at)
-        if (self.mention if mention is None else mention) >= at:
-            text = self.written(at, end or self.position)
-            self.guards[Guard(x if x.symbols else ONE, positive, text)] = None
+            if len(others) != 2 or _is_negative(others[1] - others[0]):
+                self.fail("write sat(x, low, high), with the low limit first", start)
+            low, high = others
+            return self.extreme("min", self.extreme("max", x, low, start), high, start)
+        if not others:
+            self.fail(f"{name} needs two or more values; write {name}(a, b)", start)
+        for other in others:
+            x = self.extreme(name, x, other, start)
         return x
 
-    def written(self, start: int, end: int) -> str:
-        text = self.text[start : min(end, start + 200)].strip()
-        return plain(text[1:-1] if re.fullmatch(r"\(([^()]|\([^()]*\))*\)", text) else text)
+    def extreme(self, name: str, a: Node, b: Node, start: int) -> Node:
+        gap = self.kink(a - b, start)
+        return (a + b + gap * (1 if name == "max" else -1)) / 2
+
+    def kink(self, x: Node, start: int) -> Node:
+        source = self.since(start)
+        if source.varies:
+            self.kinks[Guard(x, False, self.written(source))] = None
+        return call("abs", x)
+
+    def guard(self, x: Node, source: "_Source", positive: bool, zero_allowed: bool = False) -> None:
+        """Record that `x` must be non-zero or positive; of a constant, check it now."""
+        if not x.symbols:
+            holds = _is_negative(-x) or (not positive and _is_negative(x))
+            if not holds and not (zero_allowed and x is ZERO):
+                cause = "a value outside the function's domain" if positive else "division by zero"
+                self.fail(f"{cause}; check the numbers and parameters", source.start)
+        if source.varies:
+            self.guards[Guard(x if x.symbols else ONE, positive, self.written(source))] = None
+
+    def since(self, start: int) -> "_Source":
+        return _Source(start, self.position, varies=self.mention >= start)
+
+    def written(self, source: "_Source") -> str:
+        text = self.text[source.start : min(source.end, source.start + 200)].strip()
+        is_bracketed = re.fullmatch(r"\(([^()]|\([^()]*\))*\)", text)
+        return plain(text[1:-1] if is_bracketed else text)
 
     def finite(self, value: Node) -> Node:
         if not value.symbols and not is_finite(enclose(value, {})):
@@ -278,6 +321,26 @@ class _Parser:
         return value
 
 
-def _below(constant: Node) -> bool:
-    """Whether the constant is proved to be below zero."""
-    return bool(enclose(constant, {}) < 0)
+@dataclass(frozen=True)
+class _Source:
+    """A stretch of the text, and whether it mentions a variable."""
+
+    start: int
+    end: int
+    varies: bool
+
+
+def decimal(text: str) -> Fraction:
+    """A number without a sign, exactly."""
+    match = _NUMBER.fullmatch(text)
+    if match is None:
+        raise InputError(f'"{plain(text, 40)}" is not a number; write a decimal such as -1.5e-3')
+    digits, power = match[1], match[2] or "0"
+    limits.at_most(max(len(digits), len(power)), limits.DIGITS, "the number of digits")
+    limits.at_most(abs(int(power)), limits.DIGITS, "the power of ten")
+    return Fraction(text)
+
+
+def _is_negative(node: Node) -> bool:
+    """Whether it is a constant that is proved to be below zero."""
+    return not node.symbols and bool(enclose(node, {}) < 0)

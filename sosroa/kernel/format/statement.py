@@ -7,7 +7,7 @@ from fractions import Fraction
 from sosroa.kernel import limits
 from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.dynamics.equilibrium import Equilibrium
-from sosroa.kernel.dynamics.system import Equations
+from sosroa.kernel.dynamics.system import Equations, Rows
 from sosroa.kernel.errors import plain
 from sosroa.kernel.format.entries import Entry, T
 from sosroa.kernel.theorems.statement import (
@@ -56,6 +56,7 @@ def read_system(system: Entry) -> Equations:
         _optional_table(system, "uncertain", "uncertain_order", _ends),
         _optional_table(system, "definitions", "definition_order", Entry.text),
         _optional_table(system, "algebraic", "algebraic_order", Entry.text),
+        system.optional("matrices", _matrices),
     )
 
 
@@ -71,6 +72,13 @@ def _optional_table(
     system: Entry, key: str, order: str, read: Callable[[Entry], T]
 ) -> dict[str, T]:
     return {} if system.table().get(key) is None else _table(system, key, order, read)
+
+
+def _matrices(node: Entry) -> dict[str, Rows]:
+    def texts(row: Entry) -> list[str]:
+        return [entry.text() for entry in row.items(limits.MATRIX_SIDE)]
+
+    return {name: list(map(texts, node[name].items(limits.MATRIX_SIDE))) for name in node.table()}
 
 
 def _ends(node: Entry) -> list[str]:

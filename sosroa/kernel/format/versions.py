@@ -17,6 +17,7 @@ KEYS = {
     "system.definition_order": 2,
     "system.algebraic": 2,
     "system.algebraic_order": 2,
+    "system.matrices": 3,
 }
 
 # The same for the kinds of proof.

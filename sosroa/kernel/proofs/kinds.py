@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from sosroa.kernel.arithmetic.chebyshev import Array
+from sosroa.kernel.arithmetic.operators import OPERATORS
 
 Monomials = tuple[tuple[int, ...], ...]
 
@@ -67,7 +68,11 @@ class Term:
     of: tuple[int, ...]  # its arguments, as numbers of quantities; the states come first
 
 
-TERMS = ("product", "inverse", "sincos", "sin", "cos", "exp", "log", "sqrt", "tanh", "atan", "abs")
+TERMS = (
+    "product",
+    "sincos",
+    *(name for name, phi in OPERATORS.items() if phi.bends_one_way or phi.third_derivative),
+)
 
 
 @dataclass(frozen=True)

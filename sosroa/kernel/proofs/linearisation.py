@@ -8,17 +8,12 @@ import math
 
 from flint import arb, arb_mat
 
-from sosroa.kernel.arithmetic.balls import (
-    Number,
-    enclose_all,
-    interval,
-    is_positive_definite,
-    rational,
-)
+from sosroa.kernel.arithmetic.balls import Number, interval, is_positive_definite, rational
 from sosroa.kernel.arithmetic.budget import spend
 from sosroa.kernel.dynamics.equilibrium import slopes
 from sosroa.kernel.dynamics.recast import Recast
 from sosroa.kernel.errors import require
+from sosroa.kernel.expr.enclosure import enclose_all
 from sosroa.kernel.theorems.claims import Claim
 from sosroa.kernel.theorems.statement import Polynomial, Region
 

@@ -2,7 +2,7 @@
 
 Each nonlinear term of f is an affine function of its arguments plus a remainder w, so f is linear
 in z = (1, y, w). In a cell, each w obeys quadratic inequalities g(z) >= 0. If -V' less a weighted
-sum of the g is a positive definite form in z, then V' < 0 there. docs/soundness.md has the details.
+sum of the g is a positive definite form in z, then V' < 0 there. See docs/soundness/sector.md.
 """
 
 from collections import defaultdict
@@ -14,8 +14,6 @@ from flint import arb, arb_mat
 
 from sosroa.kernel.arithmetic.balls import (
     Number,
-    apply,
-    enclose,
     interval,
     is_positive_definite,
     rational,
@@ -23,9 +21,11 @@ from sosroa.kernel.arithmetic.balls import (
 )
 from sosroa.kernel.arithmetic.budget import spend
 from sosroa.kernel.arithmetic.chebyshev import Box
+from sosroa.kernel.arithmetic.operators import OPERATORS, apply
 from sosroa.kernel.dynamics.recast import Recast
 from sosroa.kernel.errors import require
-from sosroa.kernel.expr.graph import ONE, Node, call, factors_of, product
+from sosroa.kernel.expr.enclosure import enclose
+from sosroa.kernel.expr.graph import ONE, Node, call, factors_of, lowered, product
 from sosroa.kernel.proofs.kinds import Cut, Sector, Term
 from sosroa.kernel.theorems.claims import Claim
 
@@ -54,6 +54,9 @@ class Lifting:
         system, self.terms, self.n = recast.system, terms, recast.n
         require(not system.ranges, "sector conditions do not cover uncertain parameters")
         nodes = [*system.symbols, *(system.expression(q, "a quantity").value for q in quantities)]
+        rates = system.field
+        if system.matrices:
+            nodes, rates = lowered(nodes), tuple(lowered(rates))
         self.bases = [arb(enclose(node, recast.point)) for node in nodes]
         self._known: dict[Node, Form] = {x: {i + 1: 1} for i, x in enumerate(system.symbols)}
         self.forms = {i: self._known[x] for i, x in enumerate(system.symbols)}  # by quantity
@@ -65,7 +68,7 @@ class Lifting:
                 made = a * b if kind == "product" else ONE / a if kind == "inverse" else None
                 self._known.setdefault(made or call(kind, a), {self.size: 1})
                 self.size += 1
-        self.field = [self._linear(rate) for rate in system.field]  # as f(x*) = 0
+        self.field = [self._linear(rate) for rate in rates]  # as f(x*) = 0
 
     def _linear(self, node: Node) -> Form:
         if node.symbols and node not in self._known:
@@ -186,12 +189,13 @@ def chords(kind: str, a: Number, moves: Number) -> Number:
     whole = a + moves.union(arb())
     require(apply(kind, whole).is_finite(), f"{kind} is not defined on the range of its argument")
     low, width = moves.lower(), moves.upper() - moves.lower()
-    # Where phi is convex or concave, that slope is monotone in d. The other four have third
-    # derivatives of at most 2, so the slope's second derivative is at most 2/3.
-    pieces, slack = 1, arb()
-    if kind in ("sin", "cos", "tanh", "atan"):
+    if OPERATORS[kind].bends_one_way:  # the slope is then monotone in d
+        pieces, slack = 1, arb()
+    else:
+        # The slope's second derivative is at most a third of phi's third, so between points h
+        # apart the slope is within h^2 / 8 times that of a straight line.
         pieces = 2 * int(min(250, 4 * float(width))) + 5
-        slack = width * width / (12 * pieces**2)
+        slack = OPERATORS[kind].third_derivative * width * width / (24 * pieces**2)
     spend(25_000 * (pieces + 3))
     start, slopes = apply(kind, a), None
     for d in (low + width * k / pieces for k in range(pieces + 1)):

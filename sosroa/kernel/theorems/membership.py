@@ -12,16 +12,9 @@ import numpy as np
 from flint import arb
 
 from sosroa.kernel.arithmetic.balls import interval, precision, rational
-from sosroa.kernel.arithmetic.chebyshev import (
-    EPSILON,
-    Array,
-    Modeller,
-    halves,
-    rounded,
-    sparse,
-    upward,
-)
+from sosroa.kernel.arithmetic.chebyshev import EPSILON, Array, halves, rounded, sparse, upward
 from sosroa.kernel.arithmetic.series import Products, chebyshev_table
+from sosroa.kernel.dynamics.modeller import Modeller
 from sosroa.kernel.errors import SosroaError
 from sosroa.kernel.theorems.claims import Theory
 from sosroa.kernel.theorems.statement import Region

@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 
 from sosroa.errors import InputError, plain
-from sosroa.kernel.arithmetic.balls import enclose
 from sosroa.kernel.dynamics.system import Equations
+from sosroa.kernel.expr.enclosure import enclose
 from sosroa.kernel.expr.graph import (
     ONE,
     ZERO,

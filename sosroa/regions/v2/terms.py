@@ -1,7 +1,7 @@
 """The field taken apart into its nonlinear terms, each a function of one quantity or two."""
 
 from sosroa.kernel.dynamics.system import Equations
-from sosroa.kernel.expr.graph import Node, factors_of, product, walk
+from sosroa.kernel.expr.graph import Node, factors_of, lowered, product, walk
 from sosroa.kernel.proofs.kinds import Term
 from sosroa.model.printing import text_of
 
@@ -10,7 +10,9 @@ def terms_of(system: Equations) -> tuple[tuple[str, ...], tuple[Term, ...]]:
     """The quantities other than the states, as text, and the terms, inner ones first."""
     numbers = {x: i for i, x in enumerate(system.symbols)}
     terms: dict[Node, Term] = {}
-    nodes = [node for node in walk(system.field, lambda node: node.symbols) if node.symbols]
+    nodes = [
+        node for node in walk(lowered(system.field), lambda node: node.symbols) if node.symbols
+    ]
     sines, cosines = ({n.parts[0] for n in nodes if n.kind == kind} for kind in ("sin", "cos"))
     turns = sines & cosines
 

@@ -8,14 +8,17 @@ is v = (1 - cos a)/2, tied by s^2 + c^2 = 1, that is s^2 = 4 v (1 - v).
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from flint import arb, arb_series
 
-from sosroa.kernel.arithmetic.balls import Number, apply, interval, rational
+from sosroa.kernel.arithmetic.balls import Number, interval, rational
 from sosroa.kernel.arithmetic.budget import spend
-from sosroa.kernel.arithmetic.chebyshev import Box, Modeller, upward
+from sosroa.kernel.arithmetic.chebyshev import Box, upward
+from sosroa.kernel.arithmetic.operators import OPERATORS, apply
 from sosroa.kernel.arithmetic.polynomial import Poly, from_chebyshev, monomial
+from sosroa.kernel.dynamics.modeller import Modeller
 from sosroa.kernel.dynamics.recast import Recast
 from sosroa.kernel.errors import require
 from sosroa.kernel.proofs.kinds import SumOfSquares
@@ -115,10 +118,11 @@ def _taylor(recast: Recast, polys: list[Poly], box: Box, order: int) -> dict[int
     series: dict[int, Poly] = {}
     for index in recast.atoms_in(polys):
         atom = recast.atoms[index]
-        require(atom.central and atom.kind != "abs", "a function has no Taylor series at x*")
+        series_of = OPERATORS[atom.kind].series
+        require(atom.central and series_of, "a function has no Taylor series at x*")
         centre, radius = modeller.model(atom.argument).span()
-        exact = _derivatives(atom.kind, arb(atom.argument.at_zero()), order)
-        remainder = _derivatives(atom.kind, centre + interval(-radius, radius), order + 1)[-1]
+        exact = _derivatives(series_of, arb(atom.argument.at_zero()), order)
+        remainder = _derivatives(series_of, centre + interval(-radius, radius), order + 1)[-1]
         step = atom.argument.without_constant().compose(series)
         series[index] = Poly({})
         for coefficient in [remainder, *exact[:0:-1]]:
@@ -126,11 +130,11 @@ def _taylor(recast: Recast, polys: list[Poly], box: Box, order: int) -> dict[int
     return series
 
 
-def _derivatives(kind: str, x: Number, order: int) -> list[Number]:
+def _derivatives(series_of: Any, x: Number, order: int) -> list[Number]:
     """phi^(k)(x) / k! for k = 0 .. order."""
     t = arb_series([x, 1], prec=order + 1)
     try:
-        result = 1 - 2 / ((2 * t).exp() + 1) if kind == "tanh" else apply(kind, t)
+        result = series_of(t)
     except (ValueError, ZeroDivisionError):  # flint's way of saying that the ball is too wide
         return [arb("nan")] * (order + 1)
     # Flint cuts series at a global length; a coefficient past it is unknown, not zero.

@@ -11,8 +11,9 @@ import numpy as np
 from sosroa.kernel import limits
 from sosroa.kernel.arithmetic.balls import rational
 from sosroa.kernel.arithmetic.budget import spend
-from sosroa.kernel.arithmetic.chebyshev import Array, Model, Modeller
+from sosroa.kernel.arithmetic.chebyshev import Array, Model
 from sosroa.kernel.arithmetic.polynomial import Poly
+from sosroa.kernel.dynamics.modeller import Modeller
 from sosroa.kernel.dynamics.recast import Recast
 from sosroa.kernel.errors import require
 from sosroa.kernel.proofs.kinds import Subdivision

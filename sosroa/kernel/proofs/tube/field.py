@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 from flint import arb, fmpq
 
-from sosroa.kernel.arithmetic.balls import enclose, rational
+from sosroa.kernel.arithmetic.balls import rational
 from sosroa.kernel.arithmetic.budget import spend
 from sosroa.kernel.arithmetic.chebyshev import Array, upward
 from sosroa.kernel.dynamics.system import Equations
-from sosroa.kernel.expr.graph import ZERO, Node, factors_of, terms_of, walk
+from sosroa.kernel.expr.enclosure import enclose
+from sosroa.kernel.expr.graph import ZERO, Node, factors_of, lowered, terms_of, walk
 from sosroa.kernel.proofs.tube.floats import Atoms, Form, Forms, slope_bounds, values_of
 
 Span = tuple[Fraction, Fraction]
@@ -40,8 +41,10 @@ class Field:
         rows = enumerate(system.jacobian)
         slopes = {(i, j): e for i, row in rows for j, e in enumerate(row) if e is not ZERO}
         roots = [*system.field, *slopes.values(), *(guard.value for guard in system.guards)]
-        for node in walk(roots, lambda node: node.symbols):
+        sums = lowered(roots) if system.matrices else roots
+        for node in walk(sums, lambda node: node.symbols):
             known[node] = known.get(node) or self._form(node)
+        known |= {root: known[plain] for root, plain in zip(roots, sums, strict=True)}
         for guard in system.guards:  # this atom is finite only where the guard holds
             self._apply("sqrt" if guard.positive else "inverse", guard.value)
         self.rates = Forms([known[rate] for rate in system.field])

@@ -11,6 +11,7 @@ from flint import acb, arb
 from sosroa.kernel.arithmetic.balls import Number, above, precision
 from sosroa.kernel.arithmetic.budget import spend
 from sosroa.kernel.arithmetic.chebyshev import Array, upward
+from sosroa.kernel.arithmetic.operators import OPERATORS, apply
 
 UNIT = 2.0**-53  # the unit roundoff
 
@@ -103,7 +104,7 @@ def values_of(kind: str, x: Array) -> tuple[Array, Any]:
         values = x if kind == "same" else np.sqrt(x) if kind == "sqrt" else 1 / x
         return values, UNIT * np.abs(values).max(1, keepdims=True)
     spend(4000 * x.size)
-    values, sizes = floats([getattr(arb(value), kind)() for value in x.ravel().tolist()])
+    values, sizes = floats([apply(kind, arb(value)) for value in x.ravel().tolist()])
     return values.reshape(x.shape), UNIT * sizes.reshape(x.shape).max(1, keepdims=True)
 
 
@@ -128,16 +129,6 @@ def slope_bounds(kind: str, x: Array, radii: Array) -> Array:
     slopes, lows, highs = np.empty_like(radii), x.min(1), x.max(1)
     for (i, j), radius in np.ndenumerate(radii):
         around = arb(0, radius) if np.isfinite(radius) else arb("nan")
-        slopes[i, j] = above(_SLOPES[kind](acb(arb(lows[i]).union(highs[i]) + around, around)))
+        box = acb(arb(lows[i]).union(highs[i]) + around, around)
+        slopes[i, j] = above(OPERATORS[kind].slope(box))
     return slopes
-
-
-# Each is not finite if the box holds a pole or meets a branch cut.
-_SLOPES = {
-    "exp": lambda z: z.real.exp(),
-    "inverse": lambda z: 1 / z.abs_lower() ** 2,
-    "sqrt": lambda z: 0.5 / z.real.lower().sqrt(),
-    "log": lambda z: 1 / z.real.lower().max(0),
-    "tanh": lambda z: 1 / (z.imag.cos().abs_lower() ** 2 + z.real.abs_lower().sinh() ** 2),
-    "atan": lambda z: 1 / (1 - z.imag.abs_upper() ** 2).max(0),
-}

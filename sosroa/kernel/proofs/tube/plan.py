@@ -10,10 +10,11 @@ import numpy as np
 
 from sosroa.kernel import limits
 from sosroa.kernel.arithmetic.balls import interval, rational
-from sosroa.kernel.arithmetic.chebyshev import Array, Modeller
+from sosroa.kernel.arithmetic.chebyshev import Array
+from sosroa.kernel.dynamics.modeller import Modeller
 from sosroa.kernel.dynamics.system import Equations, Texts
 from sosroa.kernel.errors import CertificateRejected, require
-from sosroa.kernel.format.reader import Entry
+from sosroa.kernel.format.entries import Entry
 from sosroa.kernel.proofs.tube.bounds import Norm
 from sosroa.kernel.proofs.tube.field import Field, Span
 from sosroa.kernel.proofs.tube.steps import Front, Step, Target, Tube, front_at
@@ -68,13 +69,12 @@ def read_fault(entry: Entry, system: Equations) -> Fault:
         return {state: table[state].text() for state in system.states}
 
     n, m = len(system.states), len(system.ranges)
-    shared = system.parameters, system.uncertain, system.definitions, system.algebraic
     norm, cuts = entry["norm"].packed("<f8", n * n + 1), entry["cuts"].integers(m, m, 1, _MOST)
     if len(norm) != n * n or not np.abs(norm).max() < 1e100:
         entry["norm"].fail("not a square matrix of numbers below 1e100, with a row per state")
     plans = entry["plans"].items(math.prod(cuts), math.prod(cuts))
     return Fault(
-        Equations(by_state(entry["dynamics"]), *shared),
+        system.with_rates(by_state(entry["dynamics"])),
         by_state(entry["start"]),
         entry["clearing_time"].rational(),
         norm.reshape(n, n),

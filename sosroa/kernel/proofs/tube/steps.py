@@ -11,11 +11,12 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
-from sosroa.kernel.arithmetic.balls import Number, above, enclose, rational
+from sosroa.kernel.arithmetic.balls import Number, above, rational
 from sosroa.kernel.arithmetic.budget import spend
 from sosroa.kernel.arithmetic.chebyshev import Array, upward
 from sosroa.kernel.dynamics.system import Equations, Texts
 from sosroa.kernel.errors import require
+from sosroa.kernel.expr.enclosure import enclose
 from sosroa.kernel.proofs.tube.bounds import Bounds, Norm, excess, top_eigenvalues
 from sosroa.kernel.proofs.tube.field import Field, Span
 from sosroa.kernel.proofs.tube.floats import UNIT, floats
