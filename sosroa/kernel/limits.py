@@ -8,7 +8,6 @@ DATA_BYTES = 2**31
 STATES = 256
 PARAMETERS = 100_000  # and as many definitions
 UNCERTAIN = 8
-MATRIX_SIDE = 4096  # rows, or columns, of one constant matrix
 NESTING = 50  # brackets, calls and powers in one text; proofs within proofs
 EXPANDED_TERMS = 50_000  # of an expression once it is multiplied out
 DIGITS = 300  # of one number as written, and of its power of ten

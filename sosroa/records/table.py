@@ -13,7 +13,7 @@ import numpy as np
 
 from sosroa.errors import InputError, plain
 from sosroa.kernel import limits
-from sosroa.kernel.expr.parser import suggestion
+from sosroa.kernel.expr.names import suggestion
 from sosroa.records.column import MISSING, Column, spelling
 from sosroa.runtime.files import FilePath, encoding_doubt, label, read_text
 

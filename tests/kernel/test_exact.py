@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -15,6 +16,7 @@ import sosroa
 from sosroa.kernel.arithmetic.approximation import approximate
 from sosroa.kernel.arithmetic.balls import precision, rational
 from sosroa.kernel.arithmetic.chebyshev import Model
+from sosroa.kernel.arithmetic.operators import OPERATORS
 from sosroa.kernel.dynamics.equilibrium import Equilibrium
 from sosroa.kernel.dynamics.modeller import Modeller
 from sosroa.kernel.proofs.kinds import SumOfSquares
@@ -190,5 +192,5 @@ def test_values_slopes_balls_and_models_agree_with_mpmath():
 
 def test_the_comparison_with_mpmath_notices_a_fault(monkeypatch):
     monkeypatch.setattr("sosroa.kernel.arithmetic.chebyshev.upward", lambda bound: bound / 1000)
-    monkeypatch.setitem(sosroa.kernel.expr.graph._SLOPES, "atan", lambda x: x)
+    monkeypatch.setitem(OPERATORS, "atan", replace(OPERATORS["atan"], derivative=lambda x, f: x))
     assert {"model", "derivative"} <= {name for _, name in properties.run(range(1, 100))[1]}

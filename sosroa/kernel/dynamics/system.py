@@ -11,7 +11,7 @@ from sosroa.kernel import limits
 from sosroa.kernel.arithmetic.budget import allowance, metered, spend
 from sosroa.kernel.errors import InputError, plain
 from sosroa.kernel.expr.graph import PI, ZERO, Node, gradients, substitute, symbol, walk
-from sosroa.kernel.expr.matrix import Matrix
+from sosroa.kernel.expr.matrix import MOST_SIDE, Matrix
 from sosroa.kernel.expr.names import PI_NAMES, check_name
 from sosroa.kernel.expr.parser import FUNCTIONS, Expression, Guard, Meaning, decimal, parse
 
@@ -169,7 +169,7 @@ def _matrix(name: str, rows: Rows) -> Matrix:
         raise InputError(f"{place}: also a function; rename the matrix")
     if not rows or not rows[0]:
         raise InputError(f"{place}: empty; give a list of rows, such as [[1, 2], [3, 4]]")
-    limits.at_most(max(len(rows), len(rows[0])), limits.MATRIX_SIDE, f"{place}: its size")
+    limits.at_most(max(len(rows), len(rows[0])), MOST_SIDE, f"{place}: its size")
     entries = []
     for i, row in enumerate(rows):
         if len(row) != len(rows[0]):

@@ -7,6 +7,8 @@ from flint import fmpq
 
 from sosroa.kernel.arithmetic.budget import spend
 
+MOST_SIDE = 4096  # rows, or columns
+
 
 class Matrix:
     """Immutable. Two are equal if their names and entries are; that takes one short comparison."""

@@ -13,7 +13,7 @@ from sosroa.kernel.arithmetic.operators import SPELLINGS, Operator
 from sosroa.kernel.errors import InputError, plain
 from sosroa.kernel.expr.enclosure import enclose
 from sosroa.kernel.expr.graph import ONE, PI, ZERO, Image, Node, call, number, product, total
-from sosroa.kernel.expr.matrix import Matrix
+from sosroa.kernel.expr.matrix import MOST_SIDE, Matrix
 from sosroa.kernel.expr.names import PI_NAMES, invisible_in, normal_name, suggestion
 
 # Look-alikes that arrive by pasting. Each is one character, so columns do not move.
@@ -237,7 +237,7 @@ class _Parser:
     def entry(self, matrix: Matrix, start: int) -> Node:
         """Y(a, b, c)[k] is entry k of the matrix times the vector (a, b, c)."""
         name = matrix.name
-        vector = self.brackets(limits.MATRIX_SIDE + 1) if self.peek() == "(" else []
+        vector = self.brackets(MOST_SIDE + 1) if self.peek() == "(" else []
         if len(vector) != matrix.width:
             cause = f'"{name}" is a matrix with {matrix.width} columns, given {len(vector)} values'
             self.fail(f"{cause}; give one for each column, as in {name}(a, b)[0]", start)

@@ -9,6 +9,7 @@ from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.dynamics.equilibrium import Equilibrium
 from sosroa.kernel.dynamics.system import Equations, Rows
 from sosroa.kernel.errors import plain
+from sosroa.kernel.expr.matrix import MOST_SIDE
 from sosroa.kernel.format.entries import Entry, T
 from sosroa.kernel.theorems.statement import (
     Ball,
@@ -76,9 +77,9 @@ def _optional_table(
 
 def _matrices(node: Entry) -> dict[str, Rows]:
     def texts(row: Entry) -> list[str]:
-        return [entry.text() for entry in row.items(limits.MATRIX_SIDE)]
+        return [entry.text() for entry in row.items(MOST_SIDE)]
 
-    return {name: list(map(texts, node[name].items(limits.MATRIX_SIDE))) for name in node.table()}
+    return {name: list(map(texts, node[name].items(MOST_SIDE))) for name in node.table()}
 
 
 def _ends(node: Entry) -> list[str]:
