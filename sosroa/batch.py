@@ -11,13 +11,13 @@ from typing import Any
 from sosroa.certificate.account import account_of
 from sosroa.certificate.certificate import Certificate
 from sosroa.errors import InputError, NotProved, outcome_of, plain
-from sosroa.model.problem import Problem, request_of
+from sosroa.model.problem import Problem
 from sosroa.model.system import System
-from sosroa.pipeline import run
+from sosroa.pipeline import read_in_time, run
 from sosroa.present import report
 from sosroa.regions.settings import Settings
 from sosroa.runtime import interrupts
-from sosroa.runtime.clock import Clock, Stop
+from sosroa.runtime.clock import Stop
 from sosroa.runtime.files import FilePath, label, matching
 from sosroa.runtime.jobs import Ended, run_jobs
 from sosroa.runtime.progress import Progress, tell
@@ -123,8 +123,7 @@ def _name(job: Job, index: int) -> str:
 
 
 def _work(task: _Task) -> tuple[Outcome, Stop]:
-    clock = Clock(task.settings.time_limit)
-    certificate = run(request_of(task.job), task.settings, clock=clock)
+    certificate = run(*read_in_time(task.job, task.settings))
     with interrupts.held() as raised:
         facts, stopped = report.facts(certificate), account_of(certificate).stopped
         try:

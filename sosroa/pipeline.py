@@ -1,7 +1,7 @@
 """From a problem to the best certificate that the checker has accepted."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ from sosroa.regions.v2.v2 import drafts_with_v2
 from sosroa.runtime import interrupts
 from sosroa.runtime.clock import Clock, OutOfTime, Stop
 from sosroa.runtime.files import FilePath
+from sosroa.runtime.native import NOT_COMPILED, can_compile
 from sosroa.runtime.process import one_blas_thread
 from sosroa.runtime.progress import Listener
 
@@ -57,7 +58,19 @@ def certify(
     Raises InputError on bad input, Refuted if a stated level is false, and else NotProved.
     """
     settings = Settings(prover, solver, effort, time_limit, seed, fill, progress)
-    return run(request_of(problem), settings, data)
+    return run(*read_in_time(problem, settings), data)
+
+
+def read_in_time(
+    problem: System | Problem | FilePath, settings: Settings
+) -> tuple[Request, Settings]:
+    """The problem, read within the time limit; and the settings with the time that is left."""
+    clock = Clock(settings.time_limit)
+    with clock.reading():
+        request = request_of(problem)
+    if settings.time_limit is not None:
+        settings = replace(settings, time_limit=max(clock.remaining, 1e-9))
+    return request, settings
 
 
 @dataclass(frozen=True)
@@ -85,9 +98,8 @@ def run(
     threads = one_blas_thread(len(request.system.states) <= 2)
     # The search meets overflow and undefined values as a matter of course, and passes them over.
     with precision(), threads, np.errstate(all="ignore"):
-        with clock.until(clock.share(tuning.DOMAIN_TIME)):
-            setup = set_up(request, settings, clock)
-        memory, notes = Memory(), list[str]()
+        setup = set_up(request, settings, clock)
+        memory, notes = Memory(), [] if can_compile() else [NOT_COMPILED]
         base, alone, early = _with_v2(setup, memory, notes)
         best, draft, evidence, stopped = alone, base, None, Stop.FINISHED
         try:
@@ -107,7 +119,7 @@ def run(
                     clock.say(f"checked: the volume is about {volume:.5g}", volume)
                 if raised:
                     raise raised[0]
-        except (OutOfTime, KeyboardInterrupt, NotProved, CertificateRejected) as error:
+        except (OutOfTime, KeyboardInterrupt, MemoryError, NotProved, CertificateRejected) as error:
             reason, stopped = _reason(error), Stop.of(error)
             if best is alone and request.levels.keys() & {"gamma1", "gamma2"}:
                 if isinstance(error, Refuted | KeyboardInterrupt):
@@ -176,4 +188,6 @@ def checked(draft: Draft, clock: Clock, memory: Memory | None = None) -> Certifi
 def _reason(error: BaseException) -> str:
     if isinstance(error, OutOfTime):
         return "the time limit was reached"
+    if isinstance(error, MemoryError):
+        return "the memory ran out"
     return "it was interrupted" if isinstance(error, KeyboardInterrupt) else str(error)

@@ -27,7 +27,7 @@ from sosroa.model.problem import Problem, Request, request_of
 from sosroa.model.system import as_system
 from sosroa.numerics.evaluation import Sublevel
 from sosroa.numerics.simulate.flow import Flow
-from sosroa.pipeline import Aim, run
+from sosroa.pipeline import Aim, read_in_time, run
 from sosroa.present.report import summary
 from sosroa.regions.advice import require_stability
 from sosroa.regions.settings import Settings
@@ -91,7 +91,7 @@ def clearing_time(
     T comes close to the first time that fails, or to `longest` if none before it does. `options`
     are those of `certify`. Raises InputError on bad input, and NotProved if no T is proved.
     """
-    return find_clearing_time(request_of(problem), Settings(**options), data, longest)
+    return find_clearing_time(*read_in_time(problem, Settings(**options)), data, longest)
 
 
 def find_clearing_time(
@@ -126,7 +126,8 @@ class _Search:
         self.request, self.fault, self.settings, self.data = request, request.fault, settings, data
         limit = settings.time_limit and settings.time_limit * (1 - tuning.CHECKING_SHARE)
         self.clock = Clock(limit, settings.progress)
-        self.equilibrium, self.flow = flow_of(request)
+        with self.clock.reading():
+            self.equilibrium, self.flow = flow_of(request)
         require_stability(self.flow, np.array(request.guess, float))
         self.longest = float(longest or tuning.CLEARING_HORIZON / self.flow.pace)
         self.gap = settings.by_effort(*tuning.CLEARING_GAPS)

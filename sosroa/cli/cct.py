@@ -20,11 +20,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from sosroa.clearing.critical import find_clearing_time
-    from sosroa.model.problem import request_of
+    from sosroa.pipeline import read_in_time
     from sosroa.present import report
 
     began = time.monotonic()
-    request, settings = request_of(options.problem), settings_of(options)
+    request, settings = read_in_time(options.problem, settings_of(options))
     check_outputs(options, [options.problem, *(options.data or [])])
     with about(options.problem):
         result = find_clearing_time(request, settings, options.data, options.longest)

@@ -29,15 +29,15 @@ def run(options: Namespace) -> int:
         raise InputError("--jobs: not positive; give 1 or more")
     if len(options.problems) > 1:
         return _certify_many(options)
-    from sosroa.model.problem import request_of
+    from sosroa.pipeline import read_in_time
     from sosroa.pipeline import run as search
     from sosroa.present import report
     from sosroa.runtime.clock import Clock
 
     clock = Clock(options.time_limit, not options.quiet)
-    request, settings = request_of(options.problems[0]), settings_of(options)
-    check_outputs(options, [*options.problems, *(options.data or [])])
     try:
+        request, settings = read_in_time(options.problems[0], settings_of(options))
+        check_outputs(options, [*options.problems, *(options.data or [])])
         with about(options.problems[0]):
             certificate = search(request, settings, options.data, clock=clock)
     except NotProved as error:

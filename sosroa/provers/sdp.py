@@ -11,6 +11,7 @@ from sosroa.errors import InputError, plain
 from sosroa.model.numeric import Array
 from sosroa.provers.algebra import Map, Series, distinct_rows
 from sosroa.runtime.clock import Clock
+from sosroa.runtime.native import can_compile
 from sosroa.runtime.process import import_compiled, no_warnings
 
 MOST_BYTES = 3e9
@@ -86,6 +87,8 @@ def solvers_for(wanted: str | None, grams: Sequence[int], equations: int) -> lis
     """The solvers to try in turn, leaving out any that would need too much memory."""
     small, entries = max(grams) <= _SMALL_GRAM, [n * (n + 1) / 2 for n in grams]
     order = [wanted] if wanted else ["CLARABEL", "QICS"] if small else ["QICS", "SCS"]
+    if "QICS" in order and not can_compile():  # it needs numba
+        order = ["CLARABEL", "SCS"]
     return [name for name in order if traits_of(name).memory(entries, equations) <= MOST_BYTES]
 
 

@@ -1,5 +1,6 @@
 """Measured records, from files or arrays, in the model's units."""
 
+import contextlib
 import math
 import os
 from collections.abc import Callable, Iterator
@@ -15,7 +16,13 @@ from sosroa.model.problem import DataLayout
 from sosroa.records.column import MISSING, Column, spelling
 from sosroa.records.stamps import stamps_of
 from sosroa.records.table import read_columns
+from sosroa.runtime import files
 from sosroa.runtime.files import FilePath
+
+# Of one file. Reading takes some 400 bytes a row, and a fit gains nothing from more.
+MOST_ROWS, MOST_BYTES = 4_000_000, 2**29
+_HEADING_LINES = 200
+_FEWER = "keep every tenth row, say, or split it into several files"
 
 _STATE_UNITS = {
     "rad": 1.0,
@@ -61,7 +68,7 @@ def records_of(data: Any, states: tuple[str, ...], layout: DataLayout) -> list[R
     try:
         for number, item in enumerate(items):
             if isinstance(item, str | os.PathLike):
-                records += _read(item, states, layout)
+                records += _read_if_it_fits(item, states, layout)
             else:
                 records.append(_from_arrays(item, f"data[{number}]", len(states)))
     except InputError as error:
@@ -95,6 +102,19 @@ def _from_arrays(item: Any, label: str, n: int) -> Record:
             f"give N times, and states of shape (N, {n})"
         )
     return _cleaned(label, time, values.T, np.arange(len(time)), f"{label}, row")
+
+
+def _read_if_it_fits(path: FilePath, states: tuple[str, ...], layout: DataLayout) -> list[Record]:
+    if os.path.isfile(path) and (
+        os.path.getsize(path) > MOST_BYTES or files.line_count(path) > MOST_ROWS + _HEADING_LINES
+    ):
+        raise InputError(
+            f"{files.label(path)}: larger than the limit of {MOST_ROWS:,} rows and "
+            f"{MOST_BYTES // 2**20} MiB for one file; {_FEWER}"
+        )
+    with contextlib.suppress(MemoryError):
+        return list(_read(path, states, layout))
+    raise InputError(f"{files.label(path)}: too large for the memory that is left; {_FEWER}")
 
 
 def _read(path: FilePath, states: tuple[str, ...], layout: DataLayout) -> Iterator[Record]:

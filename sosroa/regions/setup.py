@@ -57,8 +57,16 @@ def flow_of(request: Request) -> tuple[Equilibrium, Flow]:
 
 def set_up(request: Request, settings: Settings, clock: Clock) -> Setup:
     """Find the equilibrium and settle the boxes."""
+    with clock.reading():
+        equilibrium, flow = flow_of(request)
+    with clock.until(clock.share(tuning.DOMAIN_TIME)):
+        return _with_boxes(request, settings, clock, equilibrium, flow)
+
+
+def _with_boxes(
+    request: Request, settings: Settings, clock: Clock, equilibrium: Equilibrium, flow: Flow
+) -> Setup:
     system, rng = request.system, np.random.default_rng(settings.seed)
-    equilibrium, flow = flow_of(request)
     given = as_offsets(flow, request.domain, request.relative, "domain")
     own = as_offsets(flow, request.v2.domain, request.relative, "v2.domain")
     require_stability(flow, np.array(request.guess, float))

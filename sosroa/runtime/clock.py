@@ -8,9 +8,13 @@ from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from enum import StrEnum
 
+from sosroa.errors import NotProved
+from sosroa.kernel.arithmetic.budget import WATCH
 from sosroa.runtime.progress import Listener, Progress, tell
 
 _QUIET_SECONDS = 10
+# Processor time that reading may take under any limit, so that a small problem still gets a region.
+_READING_SECONDS = 2.0
 _is_interrupted: ContextVar[Callable[[], bool]] = ContextVar("is_interrupted", default=bool)
 
 
@@ -92,6 +96,23 @@ class Clock:
             yield
         finally:
             self.seconds[name] += time.monotonic() - began
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """For work on the user's expressions, which has no ticks, and nothing to hand back."""
+        began = time.thread_time()
+
+        def watch() -> None:
+            if self.remaining <= 0 and time.thread_time() - began > _READING_SECONDS:
+                raise NotProved(
+                    "the time limit was reached while the problem was being read; raise it"
+                )
+
+        token = WATCH.set(watch if self.limit < math.inf else None)
+        try:
+            yield
+        finally:
+            WATCH.reset(token)
 
     def unlimited(self) -> AbstractContextManager[None]:
         return self.until(math.inf)

@@ -10,9 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
-from threadpoolctl import ThreadpoolController
-
-from sosroa.runtime.process import is_main_thread
+from sosroa.runtime.process import blas_libraries, is_main_thread
 
 _Part = TypeVar("_Part")
 _Result = TypeVar("_Result")
@@ -22,7 +20,9 @@ _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 @contextmanager
 def shared() -> Iterator[None]:
     """Within this, `each` takes over the threads that the linear algebra was allowed."""
-    libraries = ThreadpoolController().select(user_api="blas")
+    if (libraries := blas_libraries()) is None:
+        yield
+        return
     # SCS brings a library that is built without threads, which says nothing of what is allowed.
     counts = [i["num_threads"] for i in libraries.info() if i.get("threading_layer") != "disabled"]
     threads = min(counts, default=1)

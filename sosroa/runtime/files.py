@@ -6,7 +6,7 @@ import os
 import re
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sosroa.errors import InputError, plain
@@ -70,6 +70,15 @@ def read_text(path: FilePath, most_bytes: int, padded: bool = False) -> str:
         raise InputError(f"{label(path)}: not a text file; save it as UTF-8 text")
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     return _Guessed(text) if is_guessed else text
+
+
+def line_count(path: FilePath) -> int:
+    """About how many lines a file has, found in little memory; 0 if it cannot be read."""
+    feeds = returns = 0
+    with suppress(OSError), open(path, "rb") as file:
+        while chunk := file.read(2**20):
+            feeds, returns = feeds + chunk.count(b"\n"), returns + chunk.count(b"\r")
+    return max(feeds, returns)
 
 
 def _encoding(raw: bytes) -> str:

@@ -11,7 +11,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from types import ModuleType
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 
 class Shared:
@@ -55,7 +55,16 @@ def one_blas_thread(wanted: bool = True) -> AbstractContextManager[Any]:
     Whether the setting belongs to the process or to a thread depends on the library, so only the
     thread that changed it is sure to put it back, and two that overlap would undo each other.
     """
-    return threadpool_limits(1, "blas") if wanted and is_main_thread() else nullcontext()
+    libraries = blas_libraries() if wanted and is_main_thread() else None
+    return nullcontext() if libraries is None else libraries.limit(limits=1)
+
+
+def blas_libraries() -> ThreadpoolController | None:
+    """None where they cannot be listed: that takes a callback from C, in executable memory."""
+    try:
+        return ThreadpoolController().select(user_api="blas")
+    except MemoryError:
+        return None
 
 
 def import_compiled(name: str) -> ModuleType:
@@ -65,8 +74,8 @@ def import_compiled(name: str) -> ModuleType:
     """
     try:
         return importlib.import_module(name)
-    except RuntimeError as error:
-        if "cannot cache" not in str(error):
+    except RuntimeError:  # one with another cause will come again
+        if "numba" not in sys.modules:
             raise
     with _scratch_cache():
         return importlib.import_module(name)

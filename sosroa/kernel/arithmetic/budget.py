@@ -4,7 +4,7 @@ Each costly step calls `spend` before it starts. A unit is about a nanosecond of
 step that keeps memory pays at least four units a byte. Outside `metered` nothing is counted.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ class Meter:
 
 
 _METER: ContextVar[Meter | None] = ContextVar("meter", default=None)
+# Called before each costly step, so that a time limit can end a long reading by raising.
+WATCH: ContextVar[Callable[[], None] | None] = ContextVar("watch", default=None)
 
 
 def allowance(characters: int) -> int:
@@ -41,6 +43,8 @@ def metered(allowed: float) -> Iterator[Meter]:
 
 
 def spend(units: float) -> None:
+    if (watch := WATCH.get()) is not None:
+        watch()
     if (meter := _METER.get()) is not None:
         meter.spent += units
         if meter.spent > meter.allowed:

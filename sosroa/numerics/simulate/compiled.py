@@ -2,6 +2,7 @@
 
 A formula is ordinary Python on `Lanes`. Running it once records its operations, and that record,
 which holds nothing but numbers and arithmetic, becomes a loop over the columns of an array.
+Where the system denies executable memory, the same formula runs on numpy instead.
 """
 
 import ctypes
@@ -16,6 +17,7 @@ import numpy as np
 from sosroa import tuning
 from sosroa.model.numeric import Array
 from sosroa.runtime import cores
+from sosroa.runtime.native import can_compile
 
 _COLUMNS = 16  # the most that one pass of the loop takes
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 3)
@@ -61,7 +63,7 @@ class Program:
 
     def operand(self, value: "Lanes | float") -> str:
         if isinstance(value, Lanes):
-            return value.name
+            return str(value.held)
         exact = float(np.float32(value) if self.scalar == "float" else value)
         return f"splat ({self.scalar} 0x{struct.pack('>d', exact).hex()})"
 
@@ -70,12 +72,34 @@ class Program:
         return Lanes(self, self.emit(f"{operation} contract {operands}"))
 
 
+class _OnNumpy(Program):
+    """Does each operation at once, and records nothing."""
+
+    _OPERATIONS = {"fadd": np.add, "fsub": np.subtract, "fmul": np.multiply}
+
+    def __init__(self, rows: Array, constants: Array) -> None:
+        self._rows, self._constants = rows, constants
+
+    def row(self, index: int) -> "Lanes":
+        return Lanes(self, self._rows[index])
+
+    def constant(self, index: int) -> "Lanes":
+        return Lanes(self, self._constants[index])
+
+    def apply(self, operation: str, a: "Lanes | float", b: "Lanes | float") -> "Lanes":
+        return Lanes(self, self._OPERATIONS[operation](self.value(a), self.value(b)))
+
+    @staticmethod
+    def value(of: "Lanes | float") -> Any:
+        return of.held if isinstance(of, Lanes) else float(of)
+
+
 @dataclass(frozen=True, eq=False)
 class Lanes:
     """One quantity at several points. Adding 0 and multiplying by 0 or 1 cost nothing."""
 
     program: Program
-    name: str
+    held: Any  # its name in the program, or else its values
 
     def __add__(self, other: Any) -> Any:
         return self if other == 0 else self.program.apply("fadd", self, other)
@@ -107,9 +131,11 @@ class Kernel:
             place = program.place(place, "%pitch")
             self._results += 1
         self._reads = program.rows, program.constants
-        # Scheduling many stores takes LLVM seconds, and gains little.
-        self._engine = _compiled(program, optimised=self._results <= 16)  # it owns the code
-        self._run = _SIGNATURE(self._engine.get_function_address("run"))
+        self._formula, self._engine = formula, None
+        if can_compile():
+            # Scheduling many stores takes LLVM seconds, and gains little.
+            self._engine = _compiled(program, optimised=self._results <= 16)  # it owns the code
+            self._run = _SIGNATURE(self._engine.get_function_address("run"))
 
     def __call__(self, rows: Any, constants: Array | tuple[float, ...] = ()) -> Array:
         """The results, one row each, for `rows` of one length."""
@@ -122,6 +148,8 @@ class Kernel:
         for row, given in zip(padded, rows, strict=True):
             row[:count] = given
         numbers = np.ascontiguousarray(constants, self._dtype)
+        if self._engine is None:
+            return self._on_numpy(padded[:, :count], numbers)
         starts = range(0, columns, tuning.KERNEL_CHUNK)
         if self._sums:
             results = np.zeros((len(starts), self._results, self._width), self._dtype)
@@ -141,6 +169,20 @@ class Kernel:
 
         cores.each(run, starts)
         return results.sum(axis=(0, 2)) if self._sums else results[:, :count]
+
+    def _on_numpy(self, rows: Array, constants: Array) -> Array:
+        count = rows.shape[1]
+        results = np.zeros(self._results if self._sums else (self._results, count), self._dtype)
+        for start in range(0, count, tuning.KERNEL_CHUNK):
+            chunk = slice(start, min(start + tuning.KERNEL_CHUNK, count))
+            program = _OnNumpy(rows[:, chunk], constants)
+            with np.errstate(all="ignore"):  # as silent as the compiled code
+                for k, value in enumerate(map(program.value, self._formula(program))):
+                    if self._sums:
+                        results[k] += np.broadcast_to(value, chunk.stop - start).sum()
+                    else:
+                        results[k, chunk] = value
+        return results
 
 
 def _compiled(program: Program, optimised: bool) -> Any:
