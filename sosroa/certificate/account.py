@@ -5,13 +5,13 @@ The notes are for people, and this is for programs. Neither is checked, nor any 
 
 import json
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
-from sosroa.certificate.certificate import Certificate, holding
 from sosroa.certificate.proved import Proved, contents
 from sosroa.errors import plain
 from sosroa.runtime.clock import Stop
 
+_Certificate = TypeVar("_Certificate", bound=Proved)
 _KEY = '\n "search": '
 
 
@@ -37,7 +37,7 @@ def account_of(certificate: Proved) -> Account:
         return Account()
 
 
-def with_account(certificate: Certificate, **changes: Any) -> Certificate:
+def with_account(certificate: _Certificate, **changes: Any) -> _Certificate:
     """A copy with those fields changed, for a certificate that the search has just written."""
     before = account_of(certificate)
     if (account := replace(before, **changes)) == before:
@@ -47,6 +47,6 @@ def with_account(certificate: Certificate, **changes: Any) -> Certificate:
     text = head + rest[rest.index("\n") :] if found else head
     line = f"{_KEY}{json.dumps(asdict(account), separators=(',', ':'))},"
     text = text.replace('\n "notes": ', line + '\n "notes": ', 1)
-    copy = holding(replace(contents(certificate), text=text))
-    copy.__dict__ = certificate.__dict__ | copy.__dict__
+    copy = object.__new__(type(certificate))
+    copy.__dict__ = certificate.__dict__ | {"_contents": replace(contents(certificate), text=text)}
     return copy
