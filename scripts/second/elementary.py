@@ -103,6 +103,15 @@ def image(name: str, x: Interval) -> Interval:
     return hull(*values)
 
 
+def cauchy_bound_for_tanh(x: Interval, k: int) -> int:
+    """UNIT times a bound on the k-th coefficient: M / r^k, if |tanh| <= M within r of x."""
+    bounds = [15 / Fraction(3, 2) ** k]  # Where |Im z| <= 3/2, |tanh z| <= tan(3/2).
+    clear = Fraction((8 * image("abs", x).low >> BITS) - 1, 8)
+    if clear > 1:
+        bounds.append(9 / clear**k)  # Where |Re z| >= 1/8, |tanh z| <= coth(1/8).
+    return enclose(min(bounds)).high
+
+
 def taylor_coefficients(name: str, x: Interval, degree: int) -> list[Interval]:
     """Enclosures of the k-th derivative over k!, for all points of x and k up to the degree."""
     c = [image(name, x)]
@@ -124,7 +133,9 @@ def taylor_coefficients(name: str, x: Interval, degree: int) -> list[Interval]:
         elif name == "sqrt":
             c.append(c[-1] / x * Fraction(3 - 2 * k, 2 * k))
         elif name == "tanh":  # from T' = 1 - T^2
-            c.append((int(k == 1) - sum(c[j] * c[k - 1 - j] for j in range(k))) / enclose(k))
+            term = (int(k == 1) - sum(c[j] * c[k - 1 - j] for j in range(k))) / enclose(k)
+            most = cauchy_bound_for_tanh(x, k)  # On a wide x the recurrence is far too loose.
+            c.append(Interval(max(term.low, -most), min(term.high, most)))
         else:  # The k-th derivative of A = atan is (k - 1)! cos(A)^k sin(k (A + pi/2)).
             c.append((1 / sqrt(1 + x**2)) ** k * image("sin", k * (c[0] + PI / 2)) / k)
     return c

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from itertools import islice, product
 
+from second.bernstein import model_is_positive
 from second.boxes import Box, halves
 from second.errors import CannotJudge, Undefined, require
 from second.intervals import is_positive
-from second.models import cell_model, model_is_positive
+from second.models import cell_model
 from second.polynomials import Poly
 from second.symbolic import axes_of, value
 

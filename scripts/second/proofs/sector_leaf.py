@@ -1,5 +1,7 @@
 """The ranges, remainders and facts of one leaf of a sector proof."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -7,8 +9,8 @@ from itertools import product
 
 from second.boxes import Box
 from second.elementary import image, sqrt, taylor_coefficients
-from second.intervals import UNIT, Interval, enclose, hull
-from second.polynomials import Poly, poly, symbol, total
+from second.intervals import UNIT, Interval, Number, enclose, hull
+from second.polynomials import Poly, poly, symbol
 from second.proofs.sector_terms import Combination, Terms
 
 Cut = tuple[int, int, Fraction]  # (k, side, a): side * (the offset of quantity k - a) >= 0
@@ -24,6 +26,12 @@ class Enclosed:
 
     form: Poly
     range: Interval
+
+    def __add__(self, other: Enclosed) -> Enclosed:
+        return Enclosed(self.form + other.form, self.range + other.range)
+
+    def __mul__(self, factor: Number) -> Enclosed:
+        return Enclosed(self.form * factor, self.range * factor)
 
 
 def half_width(x: Interval) -> Interval:
@@ -82,9 +90,8 @@ class Leaf:
         self.rates = [self.combined(rate).form for rate in terms.rates]
 
     def combined(self, combination: Combination) -> Enclosed:
-        parts = [(self.offsets[k], c) for k, c in combination.items()]
-        reach = sum((x.range * c for x, c in parts), start=enclose(0))
-        return Enclosed(total(x.form * c for x, c in parts), reach)
+        parts = (self.offsets[k] * c for k, c in combination.items())
+        return sum(parts, start=Enclosed(Poly(), enclose(0)))
 
     def on_ellipsoid(self, form: Poly) -> Interval:
         line = {int(m[0][1:]): c for m, c in form if m and m[0][0] == "y"}
@@ -115,30 +122,28 @@ class Leaf:
             self.moves[k] = self.terms.at_rest[k] + anchor, Enclosed(form, reach - anchor)
         return self.moves[k]
 
-    def remainder(self, reach: Interval) -> Poly:
+    def remainder(self, reach: Interval) -> Enclosed:
         name = f"v{len(self.remainders)}"
         self.remainders[name] = reach
-        return symbol(name)
+        return Enclosed(symbol(name), reach)
 
-    def add_term(
-        self, change: Poly, anchored: Interval, at_rest: Interval, reach: Interval
-    ) -> None:
-        """A term, from its change since the anchors, its values there and at x*, and its range."""
-        form = change if self.central else change + (anchored - at_rest)
-        self.offsets.append(Enclosed(form, reach - at_rest))
+    def add_term(self, change: Enclosed, anchored: Interval, at_rest: Interval) -> None:
+        """A term, from its change since the anchors, and its values there and at x*."""
+        if not self.central:
+            change += Enclosed(poly(anchored - at_rest), anchored - at_rest)
+        self.offsets.append(change)
 
-    def change(self, function: str, a: Interval, d: Enclosed) -> Poly:
+    def change(self, function: str, a: Interval, d: Enclosed) -> Enclosed:
         """g(a + d) - g(a), as m d + w."""
         slopes = chord_slopes(function, a, d.range)
         s = half_width(slopes)
         w = self.remainder((s * d.range).either_sign())
-        self.facts.append(d.form * d.form * s**2 - w * w)
-        return d.form * slopes.middle() + w
+        self.facts.append(d.form * d.form * s**2 - w.form * w.form)
+        return d * slopes.middle() + w
 
-    def add_call(self, function: str, k: int, change: Poly) -> None:
-        a, d = self.move(k)
-        values = (image(function, x) for x in (a, self.terms.at_rest[k], a + d.range))
-        self.add_term(change, *values)
+    def add_call(self, function: str, k: int, change: Enclosed) -> None:
+        a, _ = self.move(k)
+        self.add_term(change, image(function, a), image(function, self.terms.at_rest[k]))
 
     def add_function(self, function: str, k: int) -> None:
         self.add_call(function, k, self.change(function, *self.move(k)))
@@ -147,16 +152,14 @@ class Leaf:
         a, d = self.move(k)
         sine, cosine = (self.change(function, enclose(0), d) for function in ("sin", "cos"))
         self.add_call("sin", k, cosine * image("sin", a) + sine * image("cos", a))
-        self.add_call("cos", k, cosine * image("cos", a) - sine * image("sin", a))
+        self.add_call("cos", k, cosine * image("cos", a) + sine * -image("sin", a))
 
     def add_product(self, j: int, k: int) -> None:
         (a, d), (b, e) = self.move(j), self.move(k)
         w = self.remainder(d.range**2 if j == k else d.range * e.range)
         for x, y in [(d, e)] if j == k else [(d, e), (e, d)]:
-            rest = w - x.form * y.range.middle()
+            rest = w.form - x.form * y.range.middle()
             self.facts.append(x.form * x.form * half_width(y.range) ** 2 - rest * rest)
         if not self.central:
-            self.facts += [w - d.form * e.form, d.form * e.form - w]
-        reach = (a + d.range) ** 2 if j == k else (a + d.range) * (b + e.range)
-        at_rest = self.terms.at_rest[j] * self.terms.at_rest[k]
-        self.add_term(e.form * a + d.form * b + w, a * b, at_rest, reach)
+            self.facts += [w.form - d.form * e.form, d.form * e.form - w.form]
+        self.add_term(e * a + d * b + w, a * b, self.terms.at_rest[j] * self.terms.at_rest[k])
