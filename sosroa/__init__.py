@@ -7,24 +7,34 @@ from sosroa.errors import CertificateRejected, InputError, NotProved, Refuted, S
 
 if TYPE_CHECKING:
     from sosroa import power, stages
-    from sosroa.batch import certify_many
+    from sosroa.batch import Outcome, Outcomes, certify_many
     from sosroa.certificate.certificate import Certificate, load_certificate
-    from sosroa.clearing import clearing_time
+    from sosroa.certificate.proved import Levels
+    from sosroa.clearing import ClearingTime, clearing_time
     from sosroa.model.problem import Problem, load_problem
     from sosroa.model.system import System
     from sosroa.pipeline import certify
+    from sosroa.present.overlay import plot_regions
+    from sosroa.runtime.clock import Stop
+    from sosroa.runtime.progress import Progress
     from sosroa.tracing import from_control, from_function
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Certificate",
     "CertificateRejected",
+    "ClearingTime",
     "InputError",
+    "Levels",
     "NotProved",
+    "Outcome",
+    "Outcomes",
     "Problem",
+    "Progress",
     "Refuted",
     "SosroaError",
+    "Stop",
     "System",
     "certify",
     "certify_many",
@@ -33,6 +43,7 @@ __all__ = [
     "from_function",
     "load_certificate",
     "load_problem",
+    "plot_regions",
     "power",
     "stages",
 ]
@@ -49,6 +60,13 @@ _HOMES = {
     "clearing_time": "clearing",
     "from_control": "tracing",
     "from_function": "tracing",
+    "ClearingTime": "clearing",
+    "Levels": "certificate.proved",
+    "Outcome": "batch",
+    "Outcomes": "batch",
+    "Progress": "runtime.progress",
+    "Stop": "runtime.clock",
+    "plot_regions": "present.overlay",
 }
 
 

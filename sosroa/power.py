@@ -3,7 +3,7 @@
 from sosroa.grid.case import Case
 from sosroa.grid.machines import Machines, kron_reduce
 from sosroa.grid.reading import read_case
-from sosroa.grid.results import Screening
+from sosroa.grid.results import Result, Screening
 from sosroa.grid.screening import screen
 
-__all__ = ["Case", "Machines", "Screening", "kron_reduce", "read_case", "screen"]
+__all__ = ["Case", "Machines", "Result", "Screening", "kron_reduce", "read_case", "screen"]

@@ -38,6 +38,8 @@ from sosroa.runtime.clock import Clock
 from sosroa.runtime.files import FilePath
 
 __all__ = [
+    "Candidate",
+    "Recasting",
     "converse_function",
     "fit_bernstein",
     "fit_optimized",

@@ -1,6 +1,7 @@
-"""What was written against release 0.1.0 (d8fc0d1) keeps working.
+"""What was written against a release (d8fc0d1, ffae9b9) keeps working.
 
-data/released.json lists what that release exported or documented, and what its scripts imported.
+data/released.json lists what they exported or documented, and what their scripts imported.
+data/programs has a program for each, which checks answers, and the JSON keys of `screen`.
 Add to the package, never take from that list.
 """
 
@@ -8,6 +9,7 @@ import ast
 import importlib
 import inspect
 import json
+import runpy
 import shlex
 
 import pytest
@@ -20,7 +22,7 @@ RELEASED = json.loads((ROOT / "tests" / "data" / "released.json").read_text())
 
 
 def find(name):
-    module, path = name.split(":")
+    module, path = name.partition(" in ")[0].split(":")
     found = VAN_DER_POL if path.startswith("System.") else importlib.import_module(module)
     for part in path.removeprefix("System.").split("."):
         found = getattr(found, "__dataclass_fields__", {}).get(part) or getattr(found, part)
@@ -111,3 +113,9 @@ def test_the_calls_that_the_paper_script_makes(tmp_path):
     picture.draw(figure.add_subplot())
     save_figure(figure, tmp_path / "region.png")
     assert (tmp_path / "region.png").stat().st_size > 0
+
+
+@pytest.mark.parametrize("release", ["d8fc0d1", "ffae9b9"])
+def test_a_program_gets_answers_as_good(release, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "tests" / "data" / "programs" / f"release_{release}.py"))

@@ -1,15 +1,18 @@
 """`sosroa plot`."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from sosroa.errors import InputError, plain
 from sosroa.runtime.files import label
 
-HELP = "draw a certificate's region, or its fault's swing curves"
+HELP = "draw certificates' regions, or a fault's swing curves"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("certificate", metavar="CERT.json")
+    parser.add_argument(
+        "certificates", nargs="+", metavar="CERT.json", help="a certificate, or several to compare"
+    )
     parser.add_argument(
         "-o", "--output", required=True, metavar="FILE", help="a .png, .pdf or .svg file"
     )
@@ -26,6 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--project", action="store_true", help="draw the region's shadow, not a slice"
     )
+    parser.add_argument("--labels", nargs="+", metavar="TEXT", help="the legend, one for each")
 
 
 def run(options: Namespace) -> int:
@@ -42,8 +46,18 @@ def run(options: Namespace) -> int:
             raise InputError(
                 f'--through: "{plain(entry)}" is not STATE=VALUE; write x2=0.5'
             ) from None
-    certificate = load_certificate(options.certificate)
-    if certificate.clearing_time is None or options.states or through or options.project:
+    certificate, *others = map(load_certificate, options.certificates)
+    if others or options.labels:
+        from sosroa.present.overlay import comparison
+
+        stems = [Path(path).stem for path in options.certificates]
+        labels = options.labels or (
+            stems if len(set(stems)) == len(stems) else options.certificates
+        )
+        figure = comparison(
+            [certificate, *others], labels, options.states, through, options.project
+        )
+    elif certificate.clearing_time is None or options.states or through or options.project:
         figure = overview(certificate, options.states, through, options.project)
     else:
         from sosroa.clearing.critical import stored_swings

@@ -58,6 +58,28 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return matplotlib.pyplot.subplots(figsize=(6.4, 5.6), layout="constrained")[1]
 
 
+def planes_of(
+    names: Sequence[str], asked: Sequence[str] | None, through: Mapping[str, float] | None
+) -> list[Sequence[str] | None]:
+    """The plane that was asked for, or for more than two states up to six."""
+    free = [state for state in names if state not in (through or {})]
+    if asked is not None or len(names) <= 2 or len(free) < 2:
+        return [asked]
+    pairs = itertools.combinations(range(len(free)), 2)
+    # Neighbours first: an angle and its speed, then an angle and the next angle.
+    ordered = sorted(
+        pairs, key=lambda p: (p[0] % 2 or p[1] - p[0] > 1, (p[1] - p[0]) % 2, p[1] - p[0])
+    )
+    return [(free[i], free[j]) for i, j in ordered[:6]]
+
+
+def panels(count: int) -> tuple[Figure, list[Axes]]:
+    columns = min(count, 3)
+    rows = math.ceil(count / columns)
+    figure = new_figure(6.4, 5.8) if count == 1 else new_figure(4 * columns, 3.6 * rows + 0.9)
+    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
 def overview(
     certificate: Proved,
     states: Sequence[str] | None = None,
@@ -65,26 +87,15 @@ def overview(
     project: bool = False,
 ) -> Figure:
     """One panel, or for more than two states up to six planes, with one legend."""
-    free = [state for state in certificate.system.states if state not in (through or {})]
-    planes: list[Sequence[str] | None] = [states]
-    if states is None and len(certificate.system.states) > 2 and len(free) >= 2:
-        pairs = itertools.combinations(range(len(free)), 2)
-        # Neighbours first: an angle and its speed, then an angle and the next angle.
-        ordered = sorted(
-            pairs, key=lambda p: (p[0] % 2 or p[1] - p[0] > 1, (p[1] - p[0]) % 2, p[1] - p[0])
-        )
-        planes = [(free[i], free[j]) for i, j in ordered[:6]]
-    columns = min(len(planes), 3)
-    rows = math.ceil(len(planes) / columns)
-    figure = new_figure(6.4, 5.8) if len(planes) == 1 else new_figure(4 * columns, 3.6 * rows + 0.9)
-    for number, plane in enumerate(planes, 1):
-        ax = figure.add_subplot(rows, columns, number)
+    planes = planes_of(certificate.system.states, states, through)
+    figure, axes = panels(len(planes))
+    for ax, plane in zip(axes, planes, strict=True):
         handles = Picture(certificate, plane, through, project).draw(ax)
     figure.suptitle(certificate.name, parse_math=False)
     figure.legend(
         handles=handles,
         loc="outside lower center",
-        ncols=3 if columns == 1 else 4,
+        ncols=3 if len(planes) == 1 else 4,
         frameon=False,
         fontsize=9,
     )
@@ -145,13 +156,23 @@ class Picture:
         if self.flow.n == 1:
             return self._line(ax)
         ax.set_ylabel(self.names[self.shown[1]], parse_math=False)
+        ax.set_title(self.caption(), parse_math=False, fontsize=9)
+        return self._contours(ax) + ([] if self.project else self._simulated(ax))
+
+    def caption(self) -> str:
+        """What became of the states that are not shown."""
         point = self.flow.named(self.anchor[:, 0])
         fixed = ", ".join(
             f"{self.names[i]} = {round(point[self.names[i]], 12):.4g}" for i in self.hidden
         )
         title = "projection (an estimate)" if self.project else f"slice at {fixed}" if fixed else ""
-        ax.set_title(plain(title, 60), parse_math=False, fontsize=9)
-        return self._contours(ax) + ([] if self.project else self._simulated(ax))
+        return plain(title, 60)
+
+    def region(self) -> tuple[list[Array], Array]:
+        """A grid in the user's coordinates, and heights on it that are below 1 in the region."""
+        grid, points = self._grid()
+        heights = np.min([self._least(region.height, points) for region in self.sets], axis=0)
+        return grid, heights.reshape(grid[0].shape)
 
     def _index(self, state: str) -> int:
         if state not in self.names:
@@ -159,15 +180,19 @@ class Picture:
             raise InputError(f'state "{plain(state)}": unknown; {remedy}')
         return self.names.index(state)
 
-    def _contours(self, ax: Axes) -> list[Any]:
-        count = 70 if self.project else 360 if self.flow.n == 2 else 200
+    def _grid(self) -> tuple[list[Array], Array]:
+        """The shown states' values, and the same points as offsets of every state."""
+        count = 70 if self.project else 360 if self.flow.n <= 2 else 200
         low, high = ends_of(self.box)
         room = 0.02 * (high - low)
         grid = np.meshgrid(
             *[np.linspace(low[i] - room[i], high[i] + room[i], count)[:, 0] for i in self.shown]
         )
-        points = self._in_plane(np.reshape(grid, (2, -1)))
-        x, y = (offsets + self.flow.centre[i] for offsets, i in zip(grid, self.shown, strict=True))
+        points = self._in_plane(np.reshape(grid, (len(grid), -1)))
+        return [y + self.flow.centre[i] for y, i in zip(grid, self.shown, strict=True)], points
+
+    def _contours(self, ax: Axes) -> list[Any]:
+        (x, y), points = self._grid()
 
         def curve(heights: Array, text: str, **style: Any) -> Line2D:
             if np.nanmin(heights, initial=1) < 1 < np.nanmax(heights, initial=1):

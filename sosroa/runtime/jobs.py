@@ -139,7 +139,10 @@ class _Run(Generic[_Task, _Value]):
     def _deliver(self, index: int, ended: Ended[_Value]) -> None:
         with interrupts.held() as raised:
             self.undelivered.discard(index)
-            self.deliver(index, ended)
+            try:
+                self.deliver(index, ended)
+            except KeyboardInterrupt as error:  # from a progress function
+                raised.append(error)
         if raised or ended.stopped is Stop.INTERRUPTED:
             self._interrupt()
 
