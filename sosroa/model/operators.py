@@ -30,6 +30,20 @@ def _named(name: str, in_numpy: str = "") -> Forms:
     return Forms(getattr(np, in_numpy), symbolic, {name: symbolic, in_numpy: symbolic})
 
 
+def _sinc(n: int) -> Forms:
+    """sin(x)/x for n = 0, and then the functions that its derivatives need."""
+    if n == 0:  # numpy's sinc is sin(pi x)/(pi x); traced code has pi as its float
+        traced = {"sinc": lambda sympy, x: sympy.sinc(x * sympy.Rational(repr(np.pi)))}
+        return Forms(lambda x: np.sinc(x / np.pi), lambda sympy, x: sympy.sinc(x), traced)
+
+    def floats(x: Any) -> Any:
+        from scipy.special import hyp0f1
+
+        return hyp0f1(n + 1.5, -x * x / 4)
+
+    return Forms(floats, lambda sympy, x: sympy.hyper([], [n + sympy.S(3) / 2], -(x**2) / 4))
+
+
 FORMS = {
     "sin": _named("sin"),
     "cos": _named("cos"),
@@ -49,6 +63,7 @@ FORMS = {
         # Left unevaluated, since sympy would take the states for complex numbers.
         dict.fromkeys(("abs", "fabs"), lambda sympy, x: sympy.Abs(x, evaluate=False)),
     ),
+    **{f"sinc{n or ''}": _sinc(n) for n in range(12)},
     "sign": Forms(np.sign, lambda sympy, x: sympy.sign(x)),
     "inverse": Forms(np.reciprocal, lambda sympy, x: 1 / x),
 }

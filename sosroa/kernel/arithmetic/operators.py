@@ -3,13 +3,15 @@
 A new function needs an entry here, and one in sosroa/model/operators.py for its untrusted forms.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from flint import arb
+from flint import arb, arb_series
 
 from sosroa.kernel.arithmetic.balls import Number, interval
+from sosroa.kernel.arithmetic.budget import spend
 
 # Builds an expression from the argument x, with arithmetic and with f(name, argument) for a call.
 Rule = Callable[[Any, Callable[[str, Any], Any]], Any]
@@ -94,6 +96,41 @@ def _sign(x: Number) -> Number:
     if x > 0:
         return arb(1)
     return arb(-1) if x < 0 else interval(-1, 1)
+
+
+def _sinc(n: int) -> Operator:
+    """h_n(x) = 0F1(; n + 3/2; -x^2/4). h_0 is sin(x)/x, and h_n' = -x h_(n+1) / (2n + 3).
+
+    So no derivative divides by x. By Poisson's integral h_n(z) is a mean of cos(z s) over
+    -1 <= s <= 1, and so it and all its derivatives are at most cosh(Im z) in size.
+    """
+    return Operator(
+        f"sinc{n or ''}",
+        spellings=() if n else ("sinc",),
+        parity=1,
+        exact={0: 1},
+        derivative=(lambda x, f: -x * f(f"sinc{n + 1}", x) / (2 * n + 3)) if n < 11 else None,
+        ball=lambda x: _sinc_coefficients(n, arb(x), 1)[0],
+        series=lambda t: arb_series(_sinc_coefficients(n, t[0], t.prec), prec=t.prec),
+        modulus=lambda left, right, height: height.cosh(),
+        third_derivative=None if n else 1,
+        slope=lambda z: z.imag.cosh(),
+    )
+
+
+def _sinc_coefficients(n: int, x: Number, count: int) -> list[Number]:
+    """h_n^(k)(x) / k! for k < count: those at the ball's middle, widened by its radius."""
+    if not x.is_finite():
+        return [NAN] * count
+    middle = x.mid()
+    exact: list[Number] = []  # of h_m, for m falling to n
+    for m in reversed(range(n, n + count)):
+        spend(100_000)
+        times_x = [middle * c + before for c, before in zip(exact, [0, *exact], strict=False)]
+        integral = [-c / ((2 * m + 3) * k) for k, c in enumerate(times_x, 1)]
+        exact = [(-middle * middle / 4).hypgeom_0f1(arb(m + 1.5)), *integral]
+    widened = [c + arb(0, x.rad()) / math.factorial(k) for k, c in enumerate(exact)]
+    return [c if c.rad() < 1 else interval(-1, 1) for c in widened]
 
 
 _TABLE = [
@@ -209,6 +246,7 @@ _TABLE = [
         ball=abs,
         bends_one_way=True,
     ),
+    *map(_sinc, range(12)),
     # No text calls these two: one is the slope of abs, and the other stands for a quotient.
     Operator("sign", ball=_sign),
     Operator(
