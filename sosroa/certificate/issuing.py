@@ -8,7 +8,7 @@ allowed that much work when it is loaded gets padding.
 import hashlib
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,6 +16,8 @@ from sosroa.certificate.migration import from_version_1
 from sosroa.certificate.patches import patch_for
 from sosroa.kernel.arithmetic.budget import PER_CHARACTER, allowance, metered
 from sosroa.kernel.format.contents import Contents, accept
+from sosroa.kernel.theorems.claims import Claim
+from sosroa.kernel.theorems.labels import Group, Label
 from sosroa.tuning import WORK_MARGIN
 
 
@@ -29,8 +31,12 @@ class Memory:
 def issue(text: str, memory: Memory | None = None) -> Contents:
     """For text from `to_json`."""
     known = (memory or Memory()).work
-    parts = dict(_parts(json.loads(text)))
-    done = {name for digest, names in parts.items() if digest in known for name in names}
+    parts: dict[bytes, list[str]] = {}
+
+    def done(claims: Sequence[Claim]) -> set[str]:
+        parts.update(_parts(json.loads(text), [claim.label for claim in claims if claim.label]))
+        return {name for digest, names in parts.items() if digest in known for name in names}
+
     with metered(math.inf) as meter:
         contents = accept(text, from_version_1, patch_for, done)
     needed = WORK_MARGIN * (meter.spent + sum(known.get(digest, 0) for digest in parts))
@@ -40,20 +46,24 @@ def issue(text: str, memory: Memory | None = None) -> Contents:
     return replace(contents, text=text)
 
 
-def _parts(document: dict[str, Any]) -> Iterator[tuple[bytes, list[str]]]:
+def _parts(document: dict[str, Any], labels: list[Label]) -> Iterator[tuple[bytes, list[str]]]:
     """S2, each stage and V1, with their claims' names. A V1 that becomes a stage is the same."""
-    levels, proofs = document["levels"], document["proofs"]
+    levels = document["levels"]
+    proofs = {proof["claim"]: proof | {"claim": None} for proof in document["proofs"]}
     outside = ("levels", "notes", "stages", "v1", "domain", "proofs", "fault")
     context = [{k: v for k, v in document.items() if k not in outside}, levels["gamma3"]]
-    sets = [(("core", "gamma3"), None)]
-    sets += [((f"stage{k}",), stage) for k, stage in enumerate(document["stages"], 1)]  # type: ignore[misc]
+
+    def among(*groups: Group, stage: int = 0) -> list[Label]:
+        return [label for label in labels if label.group in groups and label.stage == stage]
+
+    sets: list[tuple[Any, list[Label]]] = [(None, among(Group.CORE, Group.GAMMA3))]
+    for k, stage in enumerate(document["stages"], 1):
+        sets.append((stage, among(Group.STAGE, stage=k)))
     if document["v1"]:
         outer = document["v1"] | {"box": document["domain"], "level": levels["gamma2"]}
-        sets.append((("gamma2",), outer))  # type: ignore[arg-type]
-    for groups, region in sets:
+        sets.append((outer, among(Group.GAMMA2)))
+    for region, own in sets:
         context.append(region)
-        own = [proof for proof in proofs if proof["claim"].partition("/")[0] in groups]
-        names = [proof["claim"] for proof in own]
-        if region:
-            own = [proof | {"claim": proof["claim"].partition("/")[2]} for proof in own]
-        yield hashlib.sha256(json.dumps([context, own], sort_keys=True).encode()).digest(), names
+        held = [(label.role.value, label.place, proofs.get(label.name)) for label in own]
+        digest = hashlib.sha256(json.dumps([context, held], sort_keys=True).encode()).digest()
+        yield digest, [label.name for label in own]

@@ -5,6 +5,7 @@ the angles of a sum of squares, and counted a guard only once however often it w
 """
 
 import contextlib
+import re
 from dataclasses import replace
 
 from sosroa.errors import CertificateRejected
@@ -13,34 +14,52 @@ from sosroa.kernel.proofs.checker import check_claim, is_bounded
 from sosroa.kernel.proofs.kinds import Bound, Multiply, Proof, Split, Subdivision, SumOfSquares
 from sosroa.kernel.proofs.reductions import halves_of, multiplied
 from sosroa.kernel.theorems.claims import Claim, Theory
+from sosroa.kernel.theorems.labels import Group, Label, Role
 from sosroa.kernel.theorems.statement import Statement
-from sosroa.model.lifting import base_angles, rate_option, without_denominators
+from sosroa.model.lifting import base_angles, without_denominators
+
+_GUARD = re.compile(r"(core|gamma3|gamma2|stage)([0-9]{1,2})?/defined/([0-9]{1,9})")
 
 
 def from_version_1(theory: Theory, statement: Statement, old: dict[str, Proof]) -> dict[str, Proof]:
     recast = theory.recast
-    proofs = {name: proof for name, proof in old.items() if not _is_guard(name)}
+    guards = _stored_guards(old)
+    proofs = {name: proof for name, proof in old.items() if name not in guards}
     for claim in theory.all_claims(statement):
-        if _is_guard(claim.name):
-            if (proof := _guard(recast, claim, old)) is not None:
+        if claim.label and claim.role is Role.DEFINED:
+            names = _candidates(claim.label, guards)
+            if (proof := _guard(recast, claim, names, old)) is not None:
                 proofs[claim.name] = proof
         elif claim.name in old:
             proofs[claim.name] = _restated(recast, claim, old[claim.name])
     return proofs
 
 
-def _is_guard(name: str) -> bool:
-    return name.split("/")[1:2] == ["defined"]
+def _stored_guards(old: dict[str, Proof]) -> dict[str, Label]:
+    """Version 1 numbered its guards otherwise, so only their names tell which they are."""
+    matches = filter(None, map(_GUARD.fullmatch, old))
+    return {
+        match[0]: Label(Group(match[1]), Role.DEFINED, int(match[2] or 0), (int(match[3]),))
+        for match in matches
+    }
 
 
-def _guard(recast: Recast, claim: Claim, old: dict[str, Proof]) -> Proof | None:
-    """The old proof of this guard is the one that proves it. Its number was no higher."""
+def _candidates(label: Label, guards: dict[str, Label]) -> list[str]:
+    """The stored guards of the same set, the likeliest first: its old number was no higher."""
+    own = {
+        name: guard.place
+        for name, guard in guards.items()
+        if (guard.group, guard.stage) == (label.group, label.stage)
+    }
+    earlier = [name for name in own if own[name] <= label.place]
+    later = [name for name in own if own[name] > label.place]
+    return sorted(earlier, key=own.__getitem__, reverse=True) + later
+
+
+def _guard(recast: Recast, claim: Claim, names: list[str], old: dict[str, Proof]) -> Proof | None:
+    """The old proof of this guard is the one that proves it."""
     if is_bounded(recast, claim, 0):
         return Bound()
-    group, _, number = claim.name.rpartition("/")
-    earlier = [f"{group}/{k}" for k in range(int(number), 0, -1)]
-    names = [name for name in earlier if name in old]
-    names += [name for name in old if name.startswith(f"{group}/") and name not in earlier]
     for name in names:
         with contextlib.suppress(CertificateRejected):
             check_claim(recast, claim, proof := _with_angles(recast, claim, old[name]))
@@ -49,7 +68,7 @@ def _guard(recast: Recast, claim: Claim, old: dict[str, Proof]) -> Proof | None:
 
 
 def _restated(recast: Recast, claim: Claim, proof: Proof) -> Proof:
-    option = rate_option(claim)
+    option = claim.rate_option
     if option is not None and isinstance(proof, Split | SumOfSquares | Subdivision):
         _, denominators = without_denominators(recast, claim.options[option].poly)
         if denominators:

@@ -8,7 +8,6 @@ from sosroa.kernel.arithmetic.polynomial import Poly
 from sosroa.kernel.dynamics.recast import Recast
 from sosroa.kernel.proofs.kinds import Denominator
 from sosroa.kernel.proofs.reductions import cleared
-from sosroa.kernel.theorems.claims import Claim
 from sosroa.model.printing import text_of
 
 _MOST_MULTIPLE = 12  # the checker's limit
@@ -34,12 +33,6 @@ def base_angles(recast: Recast, polys: list[Poly], box: Box) -> dict[int, Fracti
     return (
         None if raw or any(max(multiples[i]) > _MOST_MULTIPLE * bases[i] for i in bases) else bases
     )
-
-
-def rate_option(claim: Claim) -> int | None:
-    """The option that holds f, and so its denominators."""
-    kind = claim.name.partition("/")[2].partition("/")[0]
-    return {"decrease": 0, "dissipation": 0, "rim": 0, "face": 1}.get(kind)
 
 
 def without_denominators(recast: Recast, poly: Poly) -> tuple[Poly, tuple[Denominator, ...]]:

@@ -9,6 +9,7 @@ from sosroa.errors import plain
 from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.dynamics.system import Rows
 from sosroa.kernel.format.contents import Contents
+from sosroa.kernel.theorems.labels import Group
 from sosroa.kernel.theorems.statement import Bernstein, Formula, Function, Statement
 
 _MEANINGS = {
@@ -17,6 +18,7 @@ _MEANINGS = {
     "gamma1": "{V1 <= gamma1} lies in the ball",
     "gamma2": "{V1 <= gamma2} flows into S2",
 }
+_COUNTED_WITH = {Group.CORE: Group.GAMMA3, Group.STAGE: Group.GAMMA2}
 
 
 def theorem(contents: Contents) -> str:
@@ -77,9 +79,8 @@ def level(value: Fraction) -> str:
 
 def levels(contents: Contents) -> Iterator[str]:
     s, used = contents.statement, {name: set[str]() for name in _MEANINGS}
-    for claim, kinds in contents.kinds.items():
-        group = claim.split("/")[0]
-        used["gamma3" if group == "core" else group if group in used else "gamma2"] |= kinds
+    for label, kinds in contents.kinds.items():
+        used[_COUNTED_WITH.get(label.group, label.group).value] |= kinds
     values = s.local.region.level, s.ball.eta, s.gamma1, s.outer.level if s.outer else None
     for (name, meaning), value in zip(_MEANINGS.items(), values, strict=True):
         if value is not None:

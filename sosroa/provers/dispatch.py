@@ -9,7 +9,8 @@ from sosroa.kernel.proofs.checker import is_bounded
 from sosroa.kernel.proofs.kinds import Bound, Branch, Multiply, Proof
 from sosroa.kernel.proofs.reductions import branches_of, kink_in, multiplied
 from sosroa.kernel.theorems.claims import Claim
-from sosroa.model.lifting import rate_option, without_denominators
+from sosroa.kernel.theorems.labels import Role
+from sosroa.model.lifting import without_denominators
 from sosroa.provers.sos import Allowance, TooLarge, prove_by_sos
 from sosroa.provers.subdivision import Broken, Slide, off_branch, prove_by_subdivision
 from sosroa.runtime.clock import Clock
@@ -32,8 +33,8 @@ class Prover:
 
     def prove(self, claim: Claim, slide: Slide | None = None) -> Proof:
         """A proof of the claim, or NotProved. Subdivision may use `slide` to lower a level."""
-        recast, option = self.recast, rate_option(claim)
-        if claim.name.split("/")[1:2] == ["defined"] and is_bounded(recast, claim, 0):
+        recast, option = self.recast, claim.rate_option
+        if claim.role is Role.DEFINED and is_bounded(recast, claim, 0):
             return Bound()
         try:
             if option is not None:

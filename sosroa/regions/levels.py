@@ -14,6 +14,7 @@ from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.arithmetic.polynomial import Poly
 from sosroa.kernel.proofs.kinds import Bound, Proof, Subdivision, leaves
 from sosroa.kernel.theorems.claims import Claim
+from sosroa.kernel.theorems.labels import Group, Role
 from sosroa.model.box import ends_of, short
 from sosroa.model.equilibrium import describe
 from sosroa.model.numeric import Array
@@ -75,7 +76,7 @@ def _pass(
     """Prove the claims at `value`, stopping early if one of them has to lower it."""
     proofs = {}
     # The decrease costs the most, so it comes last, when the others have settled the level.
-    for claim in sorted(level.claims(value), key=lambda claim: "decrease" in claim.name):
+    for claim in sorted(level.claims(value), key=lambda claim: claim.role is Role.DECREASE):
         sliding = [o.poly is level.function and o.offset == -value for o in claim.options]
         fixed = tuple(
             o.offset for o, slides in zip(claim.options, sliding, strict=True) if not slides
@@ -116,7 +117,7 @@ def stated(
                 named = flow.named(point)
                 raise Refuted(
                     f"{level.name} = {float(value):.8g} is false: at {describe(named)}, "
-                    f"{_reason(claim.name)}",
+                    f"{_reason(claim)}",
                     named,
                 )
 
@@ -180,14 +181,13 @@ def breaks(flow: Flow, claim: Claim, point: Array) -> bool:
     return all(value <= 0 for value in values) and (claim.vanishing != "weak" or values[0] < 0)
 
 
-def _reason(claim: str) -> str:
-    name, kind = claim.split("/")[:2]
-    function = "V2" if name == "gamma3" else "V1"
-    if name == "eta":
+def _reason(claim: Claim) -> str:
+    function, name = ("V2", "gamma3") if claim.group is Group.GAMMA3 else ("V1", "gamma2")
+    if claim.group is Group.ETA:
         return "a point of the ball, V2 is not below gamma3"
-    if name == "gamma1":
+    if claim.group is Group.GAMMA1:
         return "a point outside the ball, V1 is at most gamma1"
-    if kind == "face":
+    if claim.role is Role.FACE:
         return (
             f"on a face of the box, {function} is at most {name} and the flow does not point inward"
         )

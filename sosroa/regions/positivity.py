@@ -12,6 +12,7 @@ from sosroa.kernel.dynamics.equilibrium import Equilibrium
 from sosroa.kernel.proofs.checker import check_claim
 from sosroa.kernel.proofs.kinds import kinds_in
 from sosroa.kernel.theorems.claims import Claim, Option, Theory
+from sosroa.kernel.theorems.labels import Group
 from sosroa.kernel.theorems.statement import Formula
 from sosroa.model.box import ends_of
 from sosroa.model.equilibrium import describe
@@ -85,7 +86,7 @@ def _prove(
             )
             _refute(flow, claim, functions)
             kinds: set[str] = set()
-            for part in (*flow.theory.defined("the claim", offsets, *functions), claim):
+            for part in (*flow.theory.defined(Group.GIVEN, offsets, *functions), claim):
                 proof = Prover(flow.recast, Clock(), settings.prover, settings.solver).prove(part)
                 check_claim(flow.recast, part, proof)
                 kinds.update(kinds_in(proof))

@@ -7,10 +7,11 @@ from flint import arb_mat, fmpq
 
 from sosroa.kernel.arithmetic.balls import Number, interval, rational
 from sosroa.kernel.arithmetic.budget import spend
+from sosroa.kernel.dynamics.evolution import Dynamics, dynamics_of
 from sosroa.kernel.dynamics.system import Equations
 from sosroa.kernel.errors import require
 from sosroa.kernel.expr.enclosure import enclose, enclose_all
-from sosroa.kernel.expr.graph import ZERO, Node, number, substitute
+from sosroa.kernel.expr.graph import ZERO, Node, lowered, number, substitute
 from sosroa.kernel.expr.parser import Guard
 
 Point = dict[Node, Number]
@@ -54,24 +55,30 @@ def sign_at(guard: Guard, point: Point) -> int:
 
 def enclosure(system: Equations, equilibrium: Equilibrium) -> Point:
     """Each coordinate of x*, exact or as a ball, once x* is proved to exist."""
-    states, field = system.symbols, system.field
+    dynamics, states = dynamics_of(system), system.symbols
     centre = dict(zip(states, map(rational, equilibrium.centre), strict=True)) | middles(system)
     radii = dict(zip(states, map(rational, equilibrium.radius), strict=True))
+    is_exact = not any(equilibrium.radius)
     point = dict(centre)
-    if any(equilibrium.radius):
+    if not is_exact:
         point |= {x: centre[x] + interval(-r, r) for x, r in radii.items()}
     for guard in system.guards:
         sign_at(guard, point)
-    if not any(equilibrium.radius):
-        require(all(value_at(f, centre) == 0 for f in field), "f is not zero at the equilibrium")
+    if is_exact:
+        is_at_rest = all(value_at(residual, centre) == 0 for residual in dynamics.residuals)
+        require(is_at_rest, "f is not zero at the equilibrium")
         return centre
+    _check_krawczyk(dynamics, centre, radii, point)
+    return point | _exact_coordinates(dynamics, centre, radii)
 
-    # Krawczyk: if -Y f(c) + (I - Y J(X)) (X - c) lies strictly inside X - c, for any matrix Y,
-    # then f has exactly one zero in the box X.
-    slope = slopes(system, point)
-    identity = arb_mat([[int(x is y) for x in states] for y in states])
+
+def _check_krawczyk(dynamics: Dynamics, centre: Point, radii: Point, box: Point) -> None:
+    """If -Y f(c) + (I - Y J(X)) (X - c) lies strictly inside X - c, for any matrix Y, then f has
+    exactly one zero in the box X."""
+    slope = dynamics.residual_slopes(slopes(dynamics.system, box))
+    identity = arb_mat([[int(x is y) for x in radii] for y in radii])
     inverse = slope.mid().solve(identity, nonstop=True, algorithm="approx").mid()
-    residual = arb_mat([[value] for value in enclose_all(field, centre)])
+    residual = arb_mat([[value] for value in enclose_all(dynamics.residuals, centre)])
     spread = arb_mat([[interval(-r, r)] for r in radii.values()])
     image = (identity - inverse * slope) * spread - inverse * residual
     require(
@@ -79,12 +86,19 @@ def enclosure(system: Equations, equilibrium: Equilibrium) -> Point:
         "no unique equilibrium is proved to lie in the stated enclosure",
     )
 
-    # An equation such as w - 1 = 0 fixes its state exactly, which LaSalle's condition needs.
-    for f in field:
-        if len(f.symbols) == 1 and (x := next(iter(f.symbols))) in radii:
-            rise = f.diff(x)
-            if not rise.symbols and rise is not ZERO:  # so f is a line
-                root = enclose(-substitute([f], {x: ZERO})[0] / rise, {})
-                if isinstance(root, fmpq) and abs(root - centre[x]) <= radii[x]:
-                    point[x] = root if enclose(f, {x: root}) == 0 else point[x]
-    return point
+
+def _exact_coordinates(dynamics: Dynamics, centre: Point, radii: Point) -> Point:
+    """An equation such as w - 1 = 0 fixes its state exactly, which LaSalle's condition needs."""
+    residuals, exact = dynamics.residuals, {}
+    for f in lowered(residuals) if dynamics.system.matrices else residuals:
+        if len(f.symbols) != 1 or not f.symbols <= radii.keys():
+            continue
+        (x,) = f.symbols
+        rise = f.diff(x)
+        if rise.symbols or rise is ZERO:  # f is no sloping line
+            continue
+        root = enclose(-substitute([f], {x: ZERO})[0] / rise, {})
+        is_near = isinstance(root, fmpq) and abs(root - centre[x]) <= radii[x]
+        if is_near and enclose(f, {x: root}) == 0:
+            exact[x] = root
+    return exact

@@ -18,6 +18,7 @@ from sosroa.kernel.arithmetic.budget import spend
 from sosroa.kernel.arithmetic.operators import apply
 from sosroa.kernel.arithmetic.polynomial import Poly, power_of
 from sosroa.kernel.dynamics.equilibrium import Equilibrium, Point, enclosure, value_at
+from sosroa.kernel.dynamics.evolution import dynamics_of
 from sosroa.kernel.dynamics.system import Equations
 from sosroa.kernel.expr.graph import ONE, Node, call, factors_of, lowered, walk
 
@@ -40,6 +41,7 @@ class Recast:
 
     def __init__(self, system: Equations, equilibrium: Equilibrium) -> None:
         self.system, self.symbols, self.n = system, system.axes, len(system.axes)
+        self.dynamics = dynamics_of(system)
         self.point = enclosure(system, equilibrium)
         # Expressions whose names stand for the offsets themselves are expanded about this point.
         self.zero: Point = dict.fromkeys(self.symbols, fmpq(0))

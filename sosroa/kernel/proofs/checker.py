@@ -1,9 +1,9 @@
-"""The checker: derive every claim anew from the statement, and replay its proof.
+"""The checker: replay the proof of every claim that was derived from the statement.
 
 Each kind of proof is imported when one is met, so that a check loads only the code it relies on.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from sosroa.kernel.arithmetic.balls import interval, is_positive_definite, precision, rational
@@ -20,27 +20,21 @@ from sosroa.kernel.proofs.kinds import (
     Subdivision,
     SumOfSquares,
 )
-from sosroa.kernel.theorems.claims import Claim, Theory
-from sosroa.kernel.theorems.statement import Statement
+from sosroa.kernel.theorems.claims import Claim
 
 
 def check(
-    theory: Theory, statement: Statement, proofs: Mapping[str, Proof], done: Collection[str] = ()
+    recast: Recast, claims: Sequence[Claim], proofs: Mapping[str, Proof], done: Collection[str]
 ) -> None:
-    """Return only if `proofs` prove `statement`; otherwise raise CertificateRejected.
-
-    `theory` is that of the statement's system and equilibrium. The search names in `done` the
-    claims that it has had checked before; a file that is loaded has none.
-    """
+    """Return only if `proofs` prove each claim that is not `done`, or raise CertificateRejected."""
     with precision():
-        claims = list(theory.all_claims(statement))
         names = {claim.name for claim in claims}
         require(names <= proofs.keys(), f"no proof of {_some(names - proofs.keys())}")
         require(proofs.keys() <= names, f"{_some(proofs.keys() - names)} is not one of its claims")
         for claim in claims:
             try:
                 if claim.name not in done:
-                    check_claim(theory.recast, claim, proofs[claim.name])
+                    check_claim(recast, claim, proofs[claim.name])
             except CertificateRejected as error:
                 raise CertificateRejected(f"the proof of {claim.name} fails: {error}") from None
 

@@ -27,9 +27,9 @@ def check_linearisation(recast: Recast, claim: Claim) -> None:
         require(exact is not None, "linearisation proves only the decrease of a quadratic form")
         form = arb_mat(exact)
     box = {x: recast.point[x] + y for x, y in zip(recast.symbols, offsets, strict=True)}
-    product = form * slopes(recast.system, box)
+    contraction = recast.dynamics.contraction(form, slopes(recast.system, box))
     require(
-        is_positive_definite((-product - product.transpose()).tolist()),
+        is_positive_definite(contraction.tolist()),
         "the Jacobian strays too far from its value at the equilibrium",
     )
 

@@ -53,6 +53,8 @@ def branches_of(recast: Recast, claim: Claim, kink: int) -> list[Claim]:
                 claim.vanishing if central or claim.vanishing == "weak" else None,
                 branches=(*claim.branches, branch),
                 central=central,
+                label=claim.label,
+                rate_option=claim.rate_option,
             )
         )
     return claims
@@ -84,7 +86,14 @@ def multiplied(recast: Recast, claim: Claim, k: int, denominators: Sequence[Deno
         require(index and poly.degree(index) == denominator.power, "it names a false denominator")
         poly = cleared(recast, index, poly)
     options = (*claim.options[:k], Option(poly), *claim.options[k + 1 :])
-    return Claim(claim.name, claim.box, options, claim.vanishing)
+    return Claim(
+        claim.name,
+        claim.box,
+        options,
+        claim.vanishing,
+        label=claim.label,
+        rate_option=claim.rate_option,
+    )
 
 
 def cleared(recast: Recast, index: int, poly: Poly) -> Poly:

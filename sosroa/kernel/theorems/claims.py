@@ -1,6 +1,6 @@
 """The claims that together prove a statement. Provers and checker both get them from here.
 
-docs/soundness.md holds the theorem, with the same names.
+docs/soundness/regions.md holds the theorem, with the same names.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,6 +17,7 @@ from sosroa.kernel.dynamics.recast import Recast
 from sosroa.kernel.dynamics.system import Equations
 from sosroa.kernel.errors import require
 from sosroa.kernel.theorems.functions import Lyapunov
+from sosroa.kernel.theorems.labels import Group, Label, Role
 from sosroa.kernel.theorems.statement import Ball, Function, Local, Region, Statement
 
 
@@ -50,6 +51,19 @@ class Claim:
     contracts: Region | None = None  # if given, the claim is that the flow contracts on this set
     branches: tuple[Callable[[Poly], Poly], ...] = ()  # each has replaced one |u| by u or -u
     central: bool = True  # whether all those branches meet x*
+    label: Label | None = None  # every claim of a statement has one, which gives its name
+    rate_option: int | None = None  # the option that holds f, and so its denominators
+
+    @property
+    def group(self) -> Group | None:
+        return self.label.group if self.label else None
+
+    @property
+    def role(self) -> Role | None:
+        return self.label.role if self.label else None
+
+
+_RATE_OPTIONS = {Role.DECREASE: 0, Role.DISSIPATION: 0, Role.RIM: 0, Role.FACE: 1}
 
 
 class Theory:
@@ -76,7 +90,7 @@ class Theory:
         yield from self.eta(statement.ball, statement.local.region)
         hole = statement.local.region
         for number, stage in enumerate(statement.stages, 1):
-            yield from self.gamma2(stage, hole, f"stage{number}")
+            yield from self.gamma2(stage, hole, stage=number)
             hole = stage
         if statement.outer is not None:
             assert statement.gamma1 is not None
@@ -88,37 +102,36 @@ class Theory:
         require(core or not self.ranges, "a system with uncertain parameters needs a core")
         if core is None:
             return
-        yield from self.defined("core", core.box, core.function)
-        if self.ranges:  # the equilibrium may move, so it is found as the limit of a contraction
-            rim = self._decrease(core.function), self._above(core), self._below(core)
-            yield self._claim("core/rim", core.box, *rim)
-            nothing = Option(Poly.constant(-1))
-            yield replace(self._claim("core/contraction", core.box, nothing), contracts=core)
-        else:
+        yield from self.defined(Group.CORE, core.box, core.function)
+        if not self.ranges:
             require(self._is_ellipsoid(core), "the core is not an ellipsoid inside its box")
-            yield self._converges("core", core, core.function)
+            yield self._converges(Group.CORE, core, core.function)
+            return
+        # The equilibrium may move, so it is found as the limit of a contraction.
+        rim = self._decrease(core.function), self._above(core), self._below(core)
+        yield self._claim(Label(Group.CORE, Role.RIM), core.box, *rim)
+        never = Option(Poly.constant(-1))
+        contraction = self._claim(Label(Group.CORE, Role.CONTRACTION), core.box, never)
+        yield replace(contraction, contracts=core)
 
     def gamma3(self, local: Local) -> Iterator[Claim]:
         """S2 is invariant, and all of it converges."""
         region, core, lasalle = local.region, local.core, local.lasalle
         strict = lasalle.function if lasalle else region.function
         functions = (region.function, strict) if lasalle else (strict,)
-        yield from self.defined("gamma3", region.box, *functions)
+        yield from self.defined(Group.GAMMA3, region.box, *functions)
         if core is None:
-            yield self._converges("gamma3", region, strict)
+            yield self._converges(Group.GAMMA3, region, strict)
         else:
             options = self._decrease(strict), self._above(region), self._below(core)
-            yield self._claim("gamma3/decrease", region.box, *options)
+            yield self._claim(Label(Group.GAMMA3, Role.DECREASE), region.box, *options)
         if lasalle is not None:
-            require(lasalle.ceiling > region.level, "LaSalle's ceiling is not above gamma3")
-            loss = Option(lambda: self.of(region.function).dissipation)
-            beyond = self._above(replace(region, level=lasalle.ceiling))
-            claim = self._claim("gamma3/dissipation", region.box, loss, beyond)
-            yield replace(claim, vanishing="weak")
+            yield self._dissipates(region, lasalle.ceiling)
         elif core is not None:
             # Keeps the core off the rim V2 = gamma3, where invariance needs V2' < 0.
-            yield self._claim("gamma3/core", core.box, self._below(region), self._above(core))
-        yield from self._faces("gamma3", region)
+            label = Label(Group.GAMMA3, Role.HOLDS_CORE)
+            yield self._claim(label, core.box, self._below(region), self._above(core))
+        yield from self._faces(Label(Group.GAMMA3, Role.FACE), region)
 
     def eta(self, ball: Ball, region: Region) -> Iterator[Claim]:
         """The ball lies in S2."""
@@ -128,76 +141,88 @@ class Theory:
 
     def inside(self, ball: Ball, region: Region) -> Claim:
         beyond = Option(self._norm(ball), -(ball.eta**2))
-        claim = self._claim("eta/inside", ball.box, self._below(region), beyond)
+        claim = self._claim(Label(Group.ETA, Role.INSIDE), ball.box, self._below(region), beyond)
         return replace(claim, nested=(ball, self.of(region.function), region.level))
 
     def gamma1(self, region: Region, ball: Ball) -> Iterator[Claim]:
         """{V1 <= gamma1} lies in the ball."""
+        label = Label(Group.GAMMA1, Role.INSIDE)
         above, within = self._above(region), Option(-self._norm(ball), ball.eta**2)
         if self.recast.atoms_in([above.poly]):
             # Angles and their sines then meet only on the ball's own small box.
-            yield from self._around("gamma1/inside", region.box, (above,), within, ball.box)
+            yield from self._around(label, region.box, (above,), within, ball.box)
         else:
-            yield self._claim("gamma1/inside", region.box, above, within)
+            yield self._claim(label, region.box, above, within)
 
-    def gamma2(self, region: Region, hole: Region, name: str = "gamma2") -> Iterator[Claim]:
+    def gamma2(self, region: Region, hole: Region, stage: int = 0) -> Iterator[Claim]:
         """No trajectory leaves the region, or stays in it, without meeting `hole`."""
-        yield from self.defined(name, region.box, region.function)
+        group = Group.STAGE if stage else Group.GAMMA2
+        yield from self.defined(group, region.box, region.function, stage=stage)
         options = self._decrease(region.function), self._above(region)
         # Past its own box a sublevel set may have islands, which are no part of the hole.
         valid = region.box if self._is_ellipsoid(hole) else hole.box
-        yield from self._around(f"{name}/decrease", region.box, options, self._below(hole), valid)
-        yield from self._faces(name, region)
+        label = Label(group, Role.DECREASE, stage)
+        yield from self._around(label, region.box, options, self._below(hole), valid)
+        yield from self._faces(Label(group, Role.FACE, stage), region)
 
-    def defined(self, name: str, box: Box, *functions: Function) -> Iterator[Claim]:
+    def defined(
+        self, group: Group, box: Box, *functions: Function, stage: int = 0
+    ) -> Iterator[Claim]:
         """No denominator, and no argument of a root or logarithm, reaches zero on the box."""
         require(all(low < 0 < high for low, high in box), "the equilibrium is not inside a box")
-        # Boxes are reported about the enclosure's centre, which must be as good as x* itself.
-        axes = zip(self._equilibrium.centre, self._equilibrium.radius, box, strict=True)
-        require(
-            all(
-                10**15 * r <= min(-low, high, max(Fraction(1), abs(x)))
-                for x, r, (low, high) in axes
-            ),
-            "the equilibrium's enclosure is too wide",
-        )
+        require(self._is_sharp(box), "the equilibrium's enclosure is too wide")
         guards = self._guards + [guard for f in functions for guard in self.of(f).guards]
         for number, guard in enumerate(guards, 1):
-            yield self._claim(f"{name}/defined/{number}", box, Option(guard))
+            yield self._claim(Label(group, Role.DEFINED, stage, (number,)), box, Option(guard))
 
-    def _claim(self, name: str, box: Box, *options: Option) -> Claim:
+    def _is_sharp(self, box: Box) -> bool:
+        """Boxes are reported about the enclosure's centre, which must be as good as x* itself."""
+        axes = zip(self._equilibrium.centre, self._equilibrium.radius, box, strict=True)
+        for centre, radius, (low, high) in axes:
+            scale = min(-low, high, max(Fraction(1), abs(centre)))
+            if 10**15 * radius > scale:
+                return False
+        return True
+
+    def _claim(self, label: Label, box: Box, *options: Option) -> Claim:
         spend(5000 + 100 * len(box))
-        return Claim(name, (*box, *self.ranges), options)
+        rate_option = _RATE_OPTIONS.get(label.role)
+        whole = (*box, *self.ranges)
+        return Claim(label.name, whole, options, label=label, rate_option=rate_option)
 
-    def _converges(self, name: str, region: Region, function: Function) -> Claim:
+    def _converges(self, group: Group, region: Region, function: Function) -> Claim:
         options = self._decrease(function), self._above(region)
-        claim = self._claim(f"{name}/decrease", region.box, *options)
+        claim = self._claim(Label(group, Role.DECREASE), region.box, *options)
         level = region.level if function is region.function else None
         return replace(claim, vanishing="strict", function=self.of(function), level=level)
 
+    def _dissipates(self, region: Region, ceiling: Fraction) -> Claim:
+        require(ceiling > region.level, "LaSalle's ceiling is not above gamma3")
+        loss = Option(lambda: self.of(region.function).dissipation)
+        beyond = self._above(replace(region, level=ceiling))
+        claim = self._claim(Label(Group.GAMMA3, Role.DISSIPATION), region.box, loss, beyond)
+        return replace(claim, vanishing="weak")
+
     def _around(
-        self, name: str, box: Box, options: tuple[Option, ...], extra: Option, valid: Box
+        self, label: Label, box: Box, options: tuple[Option, ...], extra: Option, valid: Box
     ) -> Iterator[Claim]:
         """Cover `box` by its part in `valid`, where `extra` counts too, and by slabs."""
         inner = intersection(box, valid)
-        yield self._claim(name, inner, *options, extra)
+        yield self._claim(label, inner, *options, extra)
         for i, state in enumerate(self.states):
             sides = {"low": (box[i][0], inner[i][0]), "high": (inner[i][1], box[i][1])}
-            for side, ends in sides.items():
-                if ends[0] < ends[1]:
-                    slab = (*inner[:i], ends, *box[i + 1 :])
-                    yield self._claim(f"{name}/{state}/{side}", slab, *options)
+            for side, (low, high) in sides.items():
+                if low < high:
+                    slab = (*inner[:i], (low, high), *box[i + 1 :])
+                    yield self._claim(replace(label, place=(state, side)), slab, *options)
 
-    def _faces(self, name: str, region: Region) -> Iterator[Claim]:
-        """On each face the function is above its level, or the flow points strictly inward."""
+    def _faces(self, label: Label, region: Region) -> Iterator[Claim]:
+        """At each wall the function is above its level, or the wall holds solutions in."""
         if self._is_ellipsoid(region):
             return
-        box = region.box
-        for i, state in enumerate(self.states):
-            for side, end, sign in (("low", box[i][0], 1), ("high", box[i][1], -1)):
-                face = (*box[:i], (end, end), *box[i + 1 :])
-                inward = Option(lambda i=i, sign=sign: self.recast.field[i] * sign)  # type: ignore[misc]
-                yield self._claim(f"{name}/face/{state}/{side}", face, self._above(region), inward)
+        for wall in self.recast.dynamics.walls(region.box, lambda: self.recast.field):
+            own = replace(label, place=(wall.state, wall.side))
+            yield self._claim(own, wall.box, self._above(region), Option(wall.holds))
 
     def _decrease(self, function: Function) -> Option:
         return Option(lambda: self.of(function).decrease)

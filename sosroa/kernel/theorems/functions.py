@@ -11,12 +11,12 @@ from sosroa.kernel.arithmetic.budget import spend
 from sosroa.kernel.arithmetic.polynomial import Poly, degree_of, from_bernstein, monomial, power_of
 from sosroa.kernel.dynamics.equilibrium import sign_at
 from sosroa.kernel.dynamics.recast import Recast
-from sosroa.kernel.expr.graph import expanded, gradients, total
+from sosroa.kernel.expr.graph import Node, expanded, lowered
 from sosroa.kernel.theorems.statement import Bernstein, Formula, Function, Polynomial
 
 
 class Lyapunov:
-    """One function of a certificate, along the flow of one system."""
+    """One function of a certificate, along the solutions of one system."""
 
     def __init__(self, recast: Recast, function: Function) -> None:
         self.recast, self.function, self.system = recast, function, recast.system
@@ -31,20 +31,24 @@ class Lyapunov:
         else:
             texts, self.outer = list(self.system.states), _monomial_form(function)
         self.generators = [self.system.function(t, "a function", not is_formula) for t in texts]
+        self.nodes = [generator.value for generator in self.generators]
         # Polynomials that must be positive wherever the function is used.
         self.guards = [
-            recast.convert(guard.value * sign_at(guard, self.about), self.about)
+            self.convert(guard.value * sign_at(guard, self.about))
             for generator in self.generators
             for guard in generator.guards
         ]
 
+    def convert(self, node: Node) -> Poly:
+        return self.recast.convert(node, self.about)
+
     @cached_property
-    def _inner(self) -> dict[int, Poly]:
-        return {j: self.recast.convert(g.value, self.about) for j, g in enumerate(self.generators)}
+    def inner(self) -> dict[int, Poly]:
+        return dict(enumerate(map(self.convert, self.nodes)))
 
     @cached_property
     def value(self) -> Poly:
-        return self.outer.compose(self._inner)
+        return self.outer.compose(self.inner)
 
     @cached_property
     def negative(self) -> Poly:
@@ -52,26 +56,18 @@ class Lyapunov:
 
     @cached_property
     def decrease(self) -> Poly:
-        """-V', by the chain rule."""
-        recast, states = self.recast, self.system.symbols
-        field = dict(zip(states, recast.field, strict=True))
-        rates = (
-            Poly.sum(recast.convert(slope, self.about) * field[x] for x, slope in slopes.items())
-            for slopes in gradients([g.value for g in self.generators], states)
-        )
-        return -Poly.sum(
-            self.outer.derivative(j).compose(self._inner) * rate for j, rate in enumerate(rates)
-        )
+        """Minus the change of V: for a flow, -V'."""
+        return -self.recast.dynamics.change(self, lambda: self.recast.field)
 
     @cached_property
     def dissipation(self) -> Poly:
-        """-V' again, with the terms of an energy that cancel removed exactly, not in balls."""
+        """The same, with the terms of an energy that cancel removed exactly, not in balls."""
         if not isinstance(self.function, Formula):
             return self.decrease
-        field = dict(zip(self.system.symbols, self.system.field, strict=True))
-        (slopes,) = gradients([self.generators[0].value], field)
-        loss = expanded(total((slope * field[x], -1) for x, slope in slopes.items()))
-        return self.recast.convert(loss, self.recast.point).without_constant()
+        loss = -self.recast.dynamics.exact_change(self.nodes[0])
+        if self.system.matrices:
+            (loss,) = lowered([loss])
+        return self.convert(expanded(loss)).without_constant()
 
     @cached_property
     def form(self) -> fmpq_mat | None:

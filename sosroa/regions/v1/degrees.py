@@ -107,7 +107,7 @@ def raise_degree(setup: Setup, base: Draft, sampler: Sampler) -> Generator[Draft
             f"of the samples"
         )
         # A tiny S2 leaves a sum of squares no margin, so the last function becomes a stage.
-        bases = [base] if last is None else [base, as_stage(base, last)][by_sos and n > 2 :]
+        bases = [base] if last is None else [base, as_stage(setup, base, last)][by_sos and n > 2 :]
         for lean in bases:
             try:
                 last = _prove(setup, lean, optimizer, 0 if setup.request.v1.degree else best)

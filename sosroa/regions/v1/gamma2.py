@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from sosroa import tuning
+from sosroa.kernel.theorems.labels import Group
 from sosroa.kernel.theorems.statement import Function, Region
 from sosroa.model.numeric import Array
 from sosroa.numerics.evaluation import Evaluator, Sublevel
@@ -56,14 +57,15 @@ def prove_outer(
     return Draft(statement, base.proofs | proofs | inner_proofs, (*base.notes, note))
 
 
-def as_stage(base: Draft, finished: Draft) -> Draft:
+def as_stage(setup: Setup, base: Draft, finished: Draft) -> Draft:
     """`base`, with the V1 of `finished` as one more stage for the next function to lean on."""
     outer, stages = finished.statement.outer, finished.statement.stages
     assert outer is not None
-    name = f"stage{len(stages) + 1}"
-    proofs = {
-        key.replace("gamma2", name, 1) if key.startswith("gamma2/") else key: proof
-        for key, proof in finished.proofs.items()
-        if not key.startswith("gamma1/")
-    }
+    proofs = {}
+    for claim in setup.theory.all_claims(finished.statement):
+        if claim.label and claim.group is Group.GAMMA2:
+            label = replace(claim.label, group=Group.STAGE, stage=len(stages) + 1)
+            proofs[label.name] = finished.proofs[claim.name]
+        elif claim.group is not Group.GAMMA1:
+            proofs[claim.name] = finished.proofs[claim.name]
     return Draft(replace(base.statement, stages=(*stages, outer)), proofs, base.notes)

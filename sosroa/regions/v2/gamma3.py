@@ -10,6 +10,7 @@ import numpy as np
 from sosroa.errors import NotProved, Refuted
 from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.theorems.claims import Claim, intersection
+from sosroa.kernel.theorems.labels import Group, Role
 from sosroa.kernel.theorems.statement import Formula, Function, LaSalle, Local, Region, Statement
 from sosroa.model.box import ends_of, half_widths, short
 from sosroa.model.lifting import without_denominators
@@ -187,9 +188,9 @@ def _rise(setup: Setup, function: Function, box: Box, floor: float) -> float:
 
 def _refutes(setup: Setup, claim: Claim, point: Array, strict: Formula | None) -> bool:
     """S2's box and LaSalle's variant are our choices, so there the point must also diverge."""
-    if claim.name.startswith("gamma3/decrease") and strict is None:
+    if (claim.group, claim.role) == (Group.GAMMA3, Role.DECREASE) and strict is None:
         return True
-    if claim.name == "gamma3/core" or "defined" in claim.name:
+    if claim.role in (Role.HOLDS_CORE, Role.DEFINED):
         return False
     cost, home = Cost(half_widths(setup.domain)), near(setup.domain, 1e-3)
     return bool(np.isinf(integrals(setup.flow, point[:, None], cost, setup.domain, home)[0]))

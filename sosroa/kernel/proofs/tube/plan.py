@@ -1,27 +1,22 @@
-"""A certificate's fault: reading its plan of tubes, and checking that it covers [0, T]."""
+"""A certificate's fault: its plan of tubes, and the check that this covers [0, T]."""
 
 import itertools
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
-from sosroa.kernel import limits
 from sosroa.kernel.arithmetic.balls import interval, rational
 from sosroa.kernel.arithmetic.chebyshev import Array
 from sosroa.kernel.dynamics.modeller import Modeller
 from sosroa.kernel.dynamics.system import Equations, Texts
 from sosroa.kernel.errors import CertificateRejected, require
-from sosroa.kernel.format.entries import Entry
 from sosroa.kernel.proofs.tube.bounds import Norm
 from sosroa.kernel.proofs.tube.field import Field, Span
 from sosroa.kernel.proofs.tube.steps import Front, Step, Target, Tube, front_at
 from sosroa.kernel.theorems.claims import Theory
 from sosroa.kernel.theorems.statement import Region
-
-_MOST = 10**6
 
 Solver = Callable[[Field, Norm, Front, Span, Step], Array]  # proposes a patch, and is not trusted
 
@@ -47,40 +42,6 @@ class Fault:
     norm: Array
     cuts: tuple[int, ...]  # of each uncertain range, into equal parts
     plans: Sequence[Sequence[Leg]]  # one for each combination of those parts
-
-
-def read_fault(entry: Entry, system: Equations) -> Fault:
-    def step(entry: Entry) -> Step:
-        if not 1e-100 < (length := entry["length"].rational()) < 1e100:
-            entry["length"].fail("not between 1e-100 and 1e100")
-        return Step(length, *(entry[k].integer(-300, 300) for k in ("defect_goal", "growth_goal")))
-
-    def pieces(entry: Entry, depth: int = 0) -> Iterator[Piece]:
-        limits.at_most(depth, limits.NESTING, "the depth of a fault's pieces")
-        for piece in entry["pieces"].items(_MOST):
-            low, high = (end.rational() for end in piece["span"].items(2, 2))
-            steps = tuple(map(step, piece["steps"].items(_MOST)))
-            region = piece.optional("region", lambda e: e.integer(0, _MOST))
-            yield Piece((low, high), steps, tuple(pieces(piece, depth + 1)), region)
-
-    def by_state(table: Entry) -> dict[str, str]:
-        if table.table().keys() != set(system.states):
-            table.fail("not one entry for each state")
-        return {state: table[state].text() for state in system.states}
-
-    n, m = len(system.states), len(system.ranges)
-    norm, cuts = entry["norm"].packed("<f8", n * n + 1), entry["cuts"].integers(m, m, 1, _MOST)
-    if len(norm) != n * n or not np.abs(norm).max() < 1e100:
-        entry["norm"].fail("not a square matrix of numbers below 1e100, with a row per state")
-    plans = entry["plans"].items(math.prod(cuts), math.prod(cuts))
-    return Fault(
-        system.with_rates(by_state(entry["dynamics"])),
-        by_state(entry["start"]),
-        entry["clearing_time"].rational(),
-        norm.reshape(n, n),
-        cuts,
-        [[(step(leg), tuple(pieces(leg))) for leg in plan.items(_MOST)] for plan in plans],
-    )
 
 
 def cases(system: Equations, cuts: Sequence[int]) -> Iterator[tuple[Span, ...]]:
@@ -148,9 +109,8 @@ class Case:
         return sum(Modeller(recast, tuple(box)).model(excess).span()) < 0
 
 
-def checked_fault(entry: Entry, theory: Theory, regions: Sequence[Region], solve: Solver) -> Fault:
+def check_fault(fault: Fault, theory: Theory, regions: Sequence[Region], solve: Solver) -> None:
     """Return only if every clearing time up to the fault's converges, given that the regions do."""
-    fault = read_fault(entry, theory.recast.system)
     norm = Norm(fault.norm)
     for ranges, plan in zip(cases(fault.system, fault.cuts), fault.plans, strict=True):
         try:
@@ -159,4 +119,3 @@ def checked_fault(entry: Entry, theory: Theory, regions: Sequence[Region], solve
         except np.linalg.LinAlgError:
             raise CertificateRejected("the dynamics may be undefined within a tube") from None
         require(0 < fault.clearing_time <= reached, "the tubes do not cover every clearing time")
-    return fault
