@@ -8,7 +8,14 @@ from flint import arb, arb_mat
 
 from sosroa.errors import CertificateRejected, InputError
 from sosroa.kernel.arithmetic.balls import Number, interval, rational
-from sosroa.kernel.dynamics.equilibrium import Equilibrium, Point, enclosure, middles, slopes
+from sosroa.kernel.dynamics.equilibrium import (
+    Equilibrium,
+    Point,
+    enclosure,
+    middles,
+    sign_at,
+    slopes,
+)
 from sosroa.kernel.dynamics.system import Equations
 from sosroa.kernel.expr.enclosure import enclose_all
 from sosroa.kernel.expr.graph import walk
@@ -24,14 +31,26 @@ def find_equilibrium(system: Equations, guess: tuple[Fraction, ...]) -> Equilibr
         try:
             enclosure(system, candidate)
             return candidate
-        except CertificateRejected as error:
-            cause = str(error) if "smooth" in str(error) else ""
+        except CertificateRejected:
+            cause = _roughness(system, candidate)
     start = describe(dict(zip(system.states, map(float, guess), strict=True)))
     raise InputError(
         f"[equilibrium]: no isolated equilibrium, with smooth dynamics, was found from {start}"
         + (f" ({cause})" if cause else "")
         + f"; {_remedy(system, guess)}"
     )
+
+
+def _roughness(system: Equations, candidate: Equilibrium) -> str:
+    """Why the rates are not smooth there, if they are not."""
+    rows = zip(system.symbols, candidate.centre, map(rational, candidate.radius), strict=True)
+    point = {x: rational(c) + (interval(-r, r) if r else 0) for x, c, r in rows} | middles(system)
+    try:
+        for guard in system.guards:
+            sign_at(guard, point)
+    except CertificateRejected as error:
+        return str(error)
+    return ""
 
 
 def _remedy(system: Equations, guess: tuple[Fraction, ...]) -> str:

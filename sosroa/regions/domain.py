@@ -168,7 +168,7 @@ def cut_note(uncut: Box, domain: Box, volume: float) -> list[str]:
 
 
 def _named(guard: Guard) -> str:
-    if guard.text.startswith("the determinant"):
+    if not guard.is_written:
         return guard.text
     return f"the {'argument' if guard.positive else 'denominator'} {guard.text}"
 

@@ -45,7 +45,7 @@ def solve(equations: Mapping[Node, Expression]) -> tuple[dict[Node, Node], Guard
     values = dict(zip(columns, rest, strict=True))
     for i, j in pivots.items():
         values[j] = -rows[i][-1] - _dot([rows[i][k] for k in columns], rest)
-    guard = Guard(determinant * last, False, "the determinant of [algebraic]")
+    guard = Guard(determinant * last, False, "the determinant of [algebraic]", is_written=False)
     return {unknowns[j]: value for j, value in values.items()}, guard
 
 

@@ -40,6 +40,7 @@ class Guard:
     value: Node
     positive: bool  # under a root or a logarithm; a denominator may have either sign
     text: str
+    is_written: bool = True  # else it follows from the equations, and `text` describes it
 
 
 @dataclass(frozen=True)
