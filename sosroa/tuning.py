@@ -173,6 +173,9 @@ SWING_STEP = 0.3  # in radians of the fastest mode
 SWING_HORIZON = 60  # seconds after which a swing that has slipped no pole is taken to hold
 FAILURE_RESOLUTION = 5e-5  # seconds
 
+# Contingencies are built for twice as many workers as there are; a cluster does not say how many.
+CLUSTER_WORKERS = 128
+
 # Looking for a mistake of units tries some hundred conversions, so each gets only an excerpt.
 SCALE_RECORDS = 12
 SCALE_SAMPLES = 300
