@@ -159,9 +159,15 @@ UNCERTAIN_CASES = 32  # parts of the ranges, each with its own path; errors shri
 
 NEWTON_STEPS = 30  # a power flow or an equilibrium that converges at all takes under ten
 FLOW_MISMATCH = 1e-7  # per unit; a tie of zero impedance leaves about 1e-9 of rounding
-LOWEST_VOLTAGE = (
-    0.5  # per unit; a power flow that ends lower is on the wrong side of the nose curve
-)
+LOWEST_VOLTAGE = 0.5  # per unit; a power flow that ends lower is below the nose of its curve
+VOLTAGE_STEP = 0.25  # per unit; the most that one step of a power flow moves a voltage
+# A stored solution balances if no bus lacks more than this, in MVA on a base of 100 or more, beyond
+# what rounding explains. Solvers stop at 0.1 MVA by default.
+STORED_MISMATCH = 0.5
+STORED_MOVE = 5e-3  # per unit; and if taking the mismatches out moves no voltage further
+STORED_DROOP = 100  # per unit of Q per unit of V: the ratio of their errors in a file
+STIFF_ADMITTANCE = 2000  # per unit; above it, five decimals of voltage leave 2% of the base open
+FEW_BUSES = 0.1  # up to this share of them unbalanced, a file counts as solved but for those
 # The equilibrium is followed while a branch opens. Angles (rad) that jump further in one step may
 # belong to another equilibrium, and steps that shrink to this share of the branch mean a fold.
 LARGEST_ANGLE_STEP = 0.5
