@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import sosroa
-from sosroa.certificate.certificate import contents, local_volume
+from sosroa.certificate.proved import contents, local_volume
 from sosroa.model.box import even, half_widths
 from sosroa.numerics.simulate.converse import Cost, integrals
 from sosroa.present.plot import Picture, new_figure, save_figure

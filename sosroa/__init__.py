@@ -8,13 +8,13 @@ from sosroa.errors import CertificateRejected, InputError, NotProved, Refuted, S
 if TYPE_CHECKING:
     from sosroa import power, stages
     from sosroa.batch import Outcome, Outcomes, certify_many
-    from sosroa.certificate.certificate import Certificate, load_certificate
     from sosroa.certificate.proved import Levels
     from sosroa.clearing import ClearingTime, clearing_time
     from sosroa.model.problem import Problem, load_problem
     from sosroa.model.system import System
     from sosroa.pipeline import certify
     from sosroa.present.overlay import plot_regions
+    from sosroa.public.certificate import Certificate, load_certificate
     from sosroa.runtime.clock import Stop
     from sosroa.runtime.progress import Progress
     from sosroa.tracing import from_control, from_function
@@ -50,8 +50,8 @@ __all__ = [
 
 # Loaded on first use, so that checking a certificate imports no search and --help is instant.
 _HOMES = {
-    "Certificate": "certificate.certificate",
-    "load_certificate": "certificate.certificate",
+    "Certificate": "public.certificate",
+    "load_certificate": "public.certificate",
     "Problem": "model.problem",
     "load_problem": "model.problem",
     "System": "model.system",

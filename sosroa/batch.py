@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from sosroa.certificate.account import account_of
-from sosroa.certificate.certificate import Certificate
 from sosroa.errors import InputError, NotProved, outcome_of, plain
 from sosroa.model.problem import Problem
 from sosroa.model.system import System
 from sosroa.pipeline import read_in_time, run
 from sosroa.present import report
+from sosroa.public.certificate import Certificate
 from sosroa.regions.settings import Settings
 from sosroa.runtime import interrupts
 from sosroa.runtime.clock import Stop

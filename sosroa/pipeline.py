@@ -8,8 +8,6 @@ import numpy as np
 
 from sosroa import tuning
 from sosroa.certificate.account import with_account
-from sosroa.certificate.certificate import Certificate
-from sosroa.certificate.drafts import certificate_of, with_notes
 from sosroa.certificate.issuing import Memory
 from sosroa.errors import Caution, CertificateRejected, InputError, NotProved, Refuted
 from sosroa.kernel.arithmetic.balls import precision
@@ -17,6 +15,8 @@ from sosroa.model.box import volume_of
 from sosroa.model.numeric import Array
 from sosroa.model.problem import Problem, Request, request_of
 from sosroa.model.system import System
+from sosroa.public.certificate import Certificate
+from sosroa.public.drafts import certificate_of, with_notes
 from sosroa.records.reading import records_of
 from sosroa.regions.domain import cut_note
 from sosroa.regions.guard import confirm

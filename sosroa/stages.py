@@ -13,7 +13,6 @@ import sympy
 from flint import fmpq
 from numpy.typing import ArrayLike
 
-from sosroa.certificate.certificate import Certificate
 from sosroa.errors import InputError
 from sosroa.kernel.arithmetic.balls import precision
 from sosroa.kernel.arithmetic.polynomial import Poly, exponents_of
@@ -26,6 +25,7 @@ from sosroa.numerics.basis import Basis, is_odd
 from sosroa.numerics.evaluation import evaluator
 from sosroa.numerics.simulate.converse import converse, integrals
 from sosroa.pipeline import checked
+from sosroa.public.certificate import Certificate
 from sosroa.regions.positivity import prove_containment, prove_positive
 from sosroa.regions.settings import Settings
 from sosroa.regions.setup import Setup, flow_of, set_up

@@ -11,7 +11,7 @@ from sosroa.kernel.format.contents import Contents
 from sosroa.model.system import System, as_system
 
 if TYPE_CHECKING:
-    from sosroa.certificate.union import Union
+    from sosroa.kernel.theorems.union import Union
 
 
 @dataclass(frozen=True)
@@ -76,13 +76,19 @@ class Proved:
 
     def volume(self) -> float:
         """An estimate of the region's volume, from evenly spread points."""
-        return sum(self._union.volumes)
+        return sum(self._volumes)
 
     @cached_property
     def _union(self) -> "Union":
-        from sosroa.certificate.union import Union
+        from sosroa.kernel.theorems.union import Union
 
-        return Union(self._contents)
+        return Union(self._contents.theory, self._contents.statement)
+
+    @cached_property
+    def _volumes(self) -> list[float]:
+        from sosroa.certificate.volumes import volumes
+
+        return volumes(self._union)
 
 
 def contents(certificate: Proved) -> Contents:
@@ -92,4 +98,4 @@ def contents(certificate: Proved) -> Contents:
 
 def local_volume(certificate: Proved) -> float:
     """An estimate of the volume of S2 alone."""
-    return certificate._union.volumes[0]
+    return certificate._volumes[0]

@@ -22,8 +22,9 @@ def run(options: Namespace) -> int:
 
 
 def _check_one(options: Namespace) -> int:
-    from sosroa.certificate.certificate import contents, load_certificate
+    from sosroa.certificate.proved import contents
     from sosroa.present.theorem import theorem
+    from sosroa.public.certificate import load_certificate
 
     if options.problem:
         from sosroa.model.comparison import mismatch
@@ -46,7 +47,7 @@ def _check_one(options: Namespace) -> int:
 
 def _check_many(options: Namespace) -> int:
     """Several certificates, with a line for each."""
-    from sosroa.certificate.certificate import load_certificate
+    from sosroa.public.certificate import load_certificate
 
     if options.problem:
         raise InputError("--problem: it belongs to one certificate; check that one alone")

@@ -33,8 +33,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from sosroa.certificate.certificate import load_certificate
     from sosroa.present.plot import check_picture, new_figure, overview, save_figure
+    from sosroa.public.certificate import load_certificate
 
     check_picture(options.output)
     through = {}

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from sosroa.certificate.certificate import Certificate
+from sosroa.certificate.proved import Proved
 from sosroa.kernel.expr.graph import walk
 from sosroa.model.numeric import Array
 from sosroa.present.plot import FILL, RED, axes_or_new
@@ -12,7 +12,7 @@ _NAMED = 8  # curves; a legend of more hides the picture
 
 
 def draw_swings(
-    certificate: Certificate, times: Array, states: Array, failure: float | None, ax: Axes | None
+    certificate: Proved, times: Array, states: Array, failure: float | None, ax: Axes | None
 ) -> Axes:
     """The angles, if the model has any, and otherwise every state."""
     ax, system, cleared = axes_or_new(ax), certificate.system, certificate.clearing_time or 0

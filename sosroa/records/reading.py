@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sosroa.errors import InputError, PlacedError, plain
-from sosroa.kernel.expr.parser import suggestion
+from sosroa.kernel.expr.names import suggestion
 from sosroa.model.numeric import Array
 from sosroa.model.problem import DataLayout
 from sosroa.records.column import MISSING, Column, spelling

@@ -14,8 +14,8 @@ from sosroa.kernel.format.entries import Entry
 from sosroa.kernel.format.proofs import read_proofs
 from sosroa.kernel.theorems.claims import Theory
 from sosroa.kernel.theorems.labels import Role
-from sosroa.regions.setup import Draft
 from sosroa.regions.v1.gamma2 import as_stage
+from sosroa.regions.v2.gamma3 import Draft
 
 
 @pytest.mark.parametrize("state", ["defined", "decrease"])

@@ -13,7 +13,7 @@ import sosroa
 from sosroa.kernel.arithmetic.balls import precision, rational
 from sosroa.kernel.expr.enclosure import enclose_all
 from sosroa.kernel.expr.graph import ZERO, expanded, lowered, number, substitute, walk
-from sosroa.model.comparison import difference
+from sosroa.kernel.theorems.comparison import difference
 from sosroa.model.numeric import vectorise
 from sosroa.model.printing import text_of
 from sosroa.model.symbolic import to_sympy

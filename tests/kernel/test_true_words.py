@@ -10,7 +10,7 @@ from support import ALONE, ELLIPSE, INPUTS, checked, document, van_der_pol
 
 import sosroa
 from sosroa.cli import main
-from sosroa.model.comparison import difference
+from sosroa.kernel.theorems.comparison import difference
 from sosroa.regions.guard import FalseCertificate
 
 # Each is about 6.5, or at least above 1, and a computer algebra system in floats loses its value.

@@ -17,7 +17,7 @@ from support import (
 
 import sosroa
 from sosroa import stages
-from sosroa.certificate.certificate import contents
+from sosroa.certificate.proved import contents
 from sosroa.provers.sos import TooLarge
 from sosroa.regions.v1.optimized import Optimizer
 

@@ -10,7 +10,7 @@ import pytest
 import scipy.linalg
 
 import sosroa
-from sosroa.model.comparison import difference
+from sosroa.kernel.theorems.comparison import difference
 
 PENDULUM = sosroa.System({"x1": "x2", "x2": "-sin(x1) - 0.1*x2"})
 

@@ -1,4 +1,4 @@
-"""The union of a certificate's sets: which points it holds, and an estimate of its volume."""
+"""Which points lie in the union of a certificate's sets. No point is rounded into it."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,22 +7,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from flint import arb_mat
 from numpy.typing import ArrayLike
 
-from sosroa.errors import InputError, plain
-from sosroa.kernel.arithmetic.balls import precision
 from sosroa.kernel.arithmetic.chebyshev import Array
-from sosroa.kernel.format.contents import Contents
+from sosroa.kernel.errors import InputError, plain
+from sosroa.kernel.theorems.claims import Theory
 from sosroa.kernel.theorems.membership import Membership
-from sosroa.model.box import even
-
-_SAMPLES = 2**17
+from sosroa.kernel.theorems.statement import Statement
 
 
 class Union:
-    def __init__(self, contents: Contents) -> None:
-        self.statement, self.theory = contents.statement, contents.theory
+    def __init__(self, theory: Theory, statement: Statement) -> None:
+        self.statement, self.theory = statement, theory
 
     @cached_property
     def members(self) -> list[Membership]:
@@ -48,25 +44,6 @@ class Union:
             point = [_exactly(x) for x in given[j]]
             inside[j] = any(member.exactly(point) for member in self.members)
         return bool(inside[0]) if floats.shape == (len(states),) else inside
-
-    @cached_property
-    def volumes(self) -> list[float]:
-        """What each region adds to those before it, each sampled in a box that fits it."""
-        centre = np.array(self.statement.equilibrium.centre, float)[:, None]
-        volumes = []
-        for k, region in enumerate(self.statement.regions):
-            box, function = region.box, self.theory.of(region.function)
-            with precision():
-                if k == 0 and function.is_ellipsoid_inside(region.level, box):
-                    # Exact, since in many states hardly any point of its box would fall in it.
-                    volumes.append(_ellipsoid_volume(function.form, float(region.level)))
-                    continue
-            points = even(box, _SAMPLES) + centre
-            points = points[:, self.members[k].contains(points)]
-            for earlier in self.members[:k]:
-                points = points[:, ~earlier.contains(points)]
-            volumes.append(points.shape[1] / _SAMPLES * math.prod(float(b - a) for a, b in box))
-        return volumes
 
 
 def _in_order(point: Mapping[str, Any], states: Sequence[str]) -> list[Any]:
@@ -106,8 +83,3 @@ def _exactly(x: Any) -> Fraction:
         return Fraction(str(x))
     except ValueError:
         raise InputError(f"points: {plain(x)} is not a float or a fraction; give one") from None
-
-
-def _ellipsoid_volume(form: Any, level: float) -> float:
-    half, squeeze = form.nrows() / 2, float(arb_mat(form).det().log()) / 2
-    return math.exp(min(half * math.log(math.pi * level) - math.lgamma(half + 1) - squeeze, 700))

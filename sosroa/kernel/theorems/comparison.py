@@ -1,0 +1,117 @@
+"""Whether two systems, or two functions, are the same, however each is written.
+
+Each function returns how they differ, or None. None is proved; a difference may be only one of
+spelling that is too deep to see through.
+"""
+
+import contextlib
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+
+from sosroa.kernel.arithmetic.budget import spend
+from sosroa.kernel.dynamics.equilibrium import Equilibrium
+from sosroa.kernel.dynamics.system import Equations, Texts
+from sosroa.kernel.errors import InputError, plain
+from sosroa.kernel.expr.graph import ZERO, Node, expanded, factors_of, lowered, terms_of
+from sosroa.kernel.expr.parser import Guard
+from sosroa.kernel.theorems.statement import Formula, Function, Statement
+
+
+def difference(ours: Equations, theirs: Equations) -> str | None:
+    """How two systems differ, or None if every rate is the same once multiplied out."""
+    if sorted(ours.states) != sorted(theirs.states):
+        return f"its states are {plain(', '.join(ours.states), 200)}"
+    ranges = [dict(zip(s.uncertain, s.ranges, strict=True)) for s in (ours, theirs)]
+    if ranges[0] != ranges[1]:
+        return "its uncertain parameters, or their ranges, differ"
+    rates = dict(zip(theirs.states, theirs.field, strict=True))
+    for state, rate in zip(ours.states, ours.field, strict=True):
+        if not _same(rate, rates[state]):
+            return f"the rate of {state} differs, in its expression or its parameters"
+    return _guard_difference(ours.guards, theirs.guards)
+
+
+def _guard_difference(ours: Iterable[Guard], theirs: Iterable[Guard]) -> str | None:
+    """Equal rates may still differ in where they are defined, as x and x*log(x)/log(x) do."""
+    ours = tuple(ours)
+    open_guards = [guard for guard in theirs if guard.value.symbols and guard not in ours]
+    known = set().union(*map(_conditions, ours)) if open_guards else set()
+    for guard in open_guards:
+        if not _conditions(guard) <= known:
+            return f"it does not prove the problem defined, as to {plain(guard.text)}"
+    return None
+
+
+def _conditions(guard: Guard) -> set[tuple[Node, bool]]:
+    """What the guard says, free of constant factors: each part is not zero, or is positive."""
+    (value,) = lowered([guard.value])
+    terms = terms_of(value)
+    parts = [part for part, _ in factors_of(terms[0][0])] if len(terms) == 1 else [value]
+    found = {(_monic(part, False), False) for part in parts if part.symbols}
+    return found | {(_monic(value, True), True)} if guard.positive else found
+
+
+def _monic(node: Node, keep_sign: bool) -> Node:
+    with contextlib.suppress(InputError):  # too large to multiply out
+        node = expanded(node)
+    first = terms_of(node)[0][1] if node is not ZERO else 1
+    return node / (abs(first) if keep_sign else first)
+
+
+def _same(a: Node, b: Node) -> bool:
+    try:
+        return expanded(lowered([a - b])[0]) is ZERO
+    except InputError:  # too large to multiply out, and not equal as written
+        spend(0)  # unless the budget has run out, which is no answer
+        return False
+
+
+def fault_difference(
+    ours: Equations, our_start: Texts, theirs: Equations, their_start: Texts
+) -> str | None:
+    """For the systems during two faults, and the states in which those begin."""
+    for state, text in their_start.items():
+        if not _same(ours.constant(our_start[state], state), theirs.constant(text, state)):
+            return f"its fault starts from another value of {state}"
+    cause = difference(ours, theirs)
+    return cause and f"during the fault, {cause}"
+
+
+def function_difference(
+    ours: Equations, function: Function, theirs: Equations, text: str, name: str
+) -> str | None:
+    """For a stored function, and one that is given as text."""
+    wanted = theirs.function(text, name)
+    held = ours.function(function.text, name) if isinstance(function, Formula) else None
+    if held is None or not _same(held.value, wanted.value):
+        return f"its {name} is another function"
+    return _guard_difference(held.guards, wanted.guards)
+
+
+def is_same_equilibrium(statement: Statement, system: Equations, theirs: Equilibrium) -> bool:
+    """Each enclosure holds one equilibrium only, so they must meet in every state."""
+    ours = statement.equilibrium
+    for state, centre, radius in zip(system.states, theirs.centre, theirs.radius, strict=True):
+        i = statement.system.states.index(state)
+        if abs(ours.centre[i] - centre) > ours.radius[i] + radius:
+            return False
+    return True
+
+
+def level_difference(statement: Statement, stated: Mapping[str, Fraction]) -> str | None:
+    """For levels by their names. Each means nothing unless its function is the same too."""
+    levels = {
+        "gamma3": statement.local.region.level,
+        "eta": statement.ball.eta,
+        "gamma1": statement.gamma1,
+        "gamma2": statement.outer.level if statement.outer else None,
+    }
+    for name, given in stated.items():
+        level = levels[name]
+        if level is None:
+            return f"it has no {name}"
+        if level != given:
+            return f"its {name} is {float(level):.8g}"
+    if stated.keys() & {"eta", "gamma1"} and set(statement.ball.weights) != {1}:
+        return "its ball is not round, so its eta has another meaning"
+    return None
