@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sosroa.certificate.account import Account, account_of
-from sosroa.certificate.certificate import Certificate, contents
+from sosroa.certificate.proved import contents
 from sosroa.errors import InputError, SosroaError
 from sosroa.kernel import limits
 from sosroa.model.comparison import mismatch
 from sosroa.model.problem import Problem, request_of
+from sosroa.public.certificate import Certificate
 from sosroa.runtime.clock import Stop
 from sosroa.runtime.files import read_text
 
