@@ -182,6 +182,17 @@ FAILURE_RESOLUTION = 5e-5  # seconds
 # Contingencies are built for twice as many workers as there are; a cluster does not say how many.
 CLUSTER_WORKERS = 128
 
+# Simulating the detailed model. Times are in seconds.
+DETAILED_STEP = 0.005  # or less, where a mode is faster than this
+DETAILED_SCAN = 0.01  # between the clearing times that are tried first
+DETAILED_RESOLUTION = 1.5e-4  # two rounds of eight times take a scan's gap to this
+# A swing is over once it has stayed under this many radians for a window, and is not growing.
+CALM_SWING = 0.1
+DETAILED_WINDOW = 4  # longer than the period of any swing between areas
+UNDAMPED_HORIZON = 20  # where swings need never die out, only a slipped pole fails
+SETTLING_SECONDS = 120  # of simulation, where Newton's method finds no equilibrium by itself
+SMALLEST_DETAILED_OPENING = 0.01  # of a branch; below it that simulation is the quicker way
+
 # Looking for a mistake of units tries some hundred conversions, so each gets only an excerpt.
 SCALE_RECORDS = 12
 SCALE_SAMPLES = 300

@@ -187,7 +187,7 @@ class Kernel:
 
 def _compiled(program: Program, optimised: bool) -> Any:
     body = "\n".join(program.lines)
-    module = llvm.parse_assembly(
+    return machine_code(
         f"""
         define void @run(ptr %rows, ptr %constants, ptr %results,
                          i64 %count, i64 %stride, i64 %pitch) {{
@@ -201,8 +201,14 @@ def _compiled(program: Program, optimised: bool) -> Any:
             br i1 %more, label %loop, label %end
         end:
             ret void
-        }}"""
+        }}""",
+        optimised,
     )
+
+
+def machine_code(source: str, optimised: bool) -> Any:
+    """The engine that owns a module's code, compiled from LLVM's text for this processor."""
+    module = llvm.parse_assembly(source)
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     try:
