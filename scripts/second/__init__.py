@@ -2,11 +2,12 @@
 
 It is written from the format's pages without sight of sosroa's kernel, so that the two checkers are
 unlikely to share a mistake. Every number is a rational or an interval that is rounded outward; no
-step uses floating point. Each layer imports only those above it:
+step uses floating point. A module imports only those listed before it:
 
     numbers     errors, intervals, elementary, matrices, boxes
-    functions   polynomials, symbolic, calculus, models, positivity
-    the file    fields, expressions, algebraic, equilibrium, system, functions, claims
+    functions   polynomials, symbolic, calculus, models, bernstein, minorants, positivity
+    the file    fields, versions, names, expressions, algebraic, equilibrium, system, functions,
+                claims
     the proofs  proofs/, with a module for each kind and a table of them
     the answer  verdict, command
 """

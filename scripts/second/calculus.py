@@ -16,6 +16,7 @@ SLOPES: dict[str, Callable[[Poly], Poly]] = {
     "sqrt": lambda u: call("inverse", call("sqrt", u)) * HALF,
     "atan": lambda u: call("inverse", 1 + u * u),
     "tanh": lambda u: 1 - call("tanh", u) ** 2,
+    "sinc": lambda u: call("sinc'", u),
     "abs": lambda u: call("sign", u),
     "inverse": lambda u: -(call("inverse", u) ** 2),
 }

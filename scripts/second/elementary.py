@@ -77,15 +77,31 @@ INCREASING: dict[str, Callable[[Interval], Interval]] = {
 }
 
 
+SINC_DERIVATIVES = {"sinc": 0, "sinc'": 1}
+
+
 @lru_cache(maxsize=1 << 14)
 def at_point(name: str, scaled: int) -> Interval:
     return (sin if name == "sin" else INCREASING[name])(Interval(scaled, scaled))
+
+
+def sinc_derivative(x: Interval, k: int) -> Interval:
+    """The k-th derivative of sinc, which is the integral of t^k cos(x t + k pi/2) over [0, 1]."""
+    middle = x.middle()
+    require(middle.size() < 100 * UNIT, "sinc of a huge number", CannotJudge)
+    powers = islice(enumerate(exponential_terms(middle)), k % 2, None, 2)
+    at_middle = series(term * Fraction((-1) ** ((j + k) // 2), j + k + 1) for j, term in powers)
+    # By that integral, it is at most 1/(k + 1) in size, and its slope at most 1/(k + 2).
+    near, most = at_middle + (x - middle).either_sign() / (k + 2), UNIT // (k + 1) + 1
+    return Interval(max(near.low, -most), min(near.high, most))
 
 
 def image(name: str, x: Interval) -> Interval:
     """An enclosure of the function's values on an interval of any width."""
     if name == "inverse":
         return 1 / x
+    if name in SINC_DERIVATIVES:
+        return sinc_derivative(x, SINC_DERIVATIVES[name])
     if name == "abs":
         return Interval(max(x.low, -x.high, 0), x.size())
     if name == "sign":  # The slope of abs, which at 0 is anything in [-1, 1].
@@ -123,6 +139,8 @@ def taylor_coefficients(name: str, x: Interval, degree: int) -> list[Interval]:
             c.append(-slope if name == "cos" else slope)
         elif name in ("sin", "cos", "sinh", "cosh"):
             c.append(c[-2] / (k * (k - 1)) * (-1 if name in ("sin", "cos") else 1))
+        elif name in SINC_DERIVATIVES:
+            c.append(sinc_derivative(x, SINC_DERIVATIVES[name] + k) / math.factorial(k))
         elif name == "abs":
             require(x.low > 0 or x.high < 0, "abs may be at its kink", Undefined)
             c.append(image("sign", x) * int(k == 1))

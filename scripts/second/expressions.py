@@ -3,39 +3,62 @@
 import re
 import unicodedata
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial, reduce
+from itertools import chain
 from typing import Any
 
 from second.errors import CannotJudge, Malformed, Undefined, require
-from second.fields import sized, typed
+from second.fields import index, sized, typed
 from second.intervals import BITS, enclose, is_positive
-from second.names import NAME
-from second.polynomials import Poly, poly
+from second.names import PI_SPELLINGS
+from second.polynomials import Poly, poly, total
 from second.symbolic import HALF, PI_SYMBOL, call, divide, sign, value
 
+# Any run of such characters that is not a declared name or a function is an error.
+NAME = r"(?:[A-Za-z_]|[^\s\x00-\x7f])(?:[A-Za-z0-9_]|[^\s\x00-\x7f])*"
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 SIGNS = str.maketrans("−–‐‑×⋅∗·÷∕", "----****//")
 ALIASES = {"ln": "log", "arctan": "atan", "arcsin": "asin", "arccos": "acos"}
 ALIASES |= {"Abs": "abs", "Max": "max", "Min": "min"}
-SMOOTH = {"sin", "cos", "tanh", "exp", "log", "sqrt", "atan", "sinh", "cosh"}
+SMOOTH = {"sin", "cos", "tanh", "exp", "log", "sqrt", "atan", "sinh", "cosh", "sinc"}
+KINKED = {"abs", "max", "min", "sat"}
+FUNCTIONS = {*SMOOTH, *KINKED, *ALIASES, "tan", "asin", "acos"}
+# A file that declares the name of a function from after version 2 may not call it.
+LATER_FUNCTIONS = {"sinc"}
+
+
+def decimal(token: str) -> Fraction:
+    require(not re.search(r"[eE][-+]?0*[1-9]\d{4}", token), "a huge number", CannotJudge)
+    return Fraction(token)
+
+
+def read_matrix(name: str, rows: Any) -> list[list[Fraction]]:
+    require(name not in FUNCTIONS, f"the matrix {name} has a function's name", Malformed)
+    require(typed(rows, list) and typed(rows[0], list), f"the matrix {name} is empty", Malformed)
+    for entry in chain(*(sized(row, len(rows[0])) for row in rows)):
+        valid = re.fullmatch(f"-?{NUMBER}", typed(entry, str))
+        require(valid, f"{entry!a:.40} in the matrix {name} is not a number", Malformed)
+    return [[decimal(entry) for entry in row] for row in rows]
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What all the texts of a file share."""
+
+    declared: Collection[str]
+    constants: dict[str, Poly]  # the parameters read so far, and pi where it is the number
+    matrices: dict[str, list[list[Fraction]]]
 
 
 class Reading:
-    """One reading of some texts, with the kinks and guards that it lists.
-
-    Each guard is made positive at 0. A `hidden` name is declared, but may not be used here.
-    """
+    """One reading of some texts, with its kinks, and its guards made positive at 0."""
 
     def __init__(
-        self,
-        constants: dict[str, Poly],
-        variables: dict[str, Poly],
-        definitions: dict[str, str],
-        hidden: Collection[str] = (),
+        self, scope: Scope, variables: dict[str, Poly], definitions: dict[str, str]
     ) -> None:
-        self.constants, self.variables, self.definitions = constants, variables, definitions
-        self.hidden = hidden
+        self.scope, self.variables, self.definitions = scope, variables, definitions
         self.visible = list(definitions)
         self.used: set[str] = set()
         self.kinks: list[Poly] = []
@@ -120,8 +143,7 @@ class Reading:
             return result
         token = self.tokens.pop()
         if re.fullmatch(NUMBER, token):
-            require(not re.search(r"[eE][-+]?0*[1-9]\d{4}", token), "a huge number", CannotJudge)
-            return poly(Fraction(token))
+            return poly(decimal(token))
         require(re.fullmatch(NAME, token), f"unexpected {token or 'end'!r} in a text", Malformed)
         if not self.take("("):
             return self.name(token)
@@ -129,18 +151,37 @@ class Reading:
         while self.take(","):
             arguments.append(self.watch(self.sum))
         require(self.take(")"), "a bracket is not closed", Malformed)
+        values = [u for u, _ in arguments]
+        if token in self.scope.matrices:
+            return self.row_times(self.scope.matrices[token], values)
+        shadowed = token in LATER_FUNCTIONS and token in self.scope.declared
+        require(not shadowed, f"{token} is both declared and called", Malformed)
         listed = any(mentions for _, mentions in arguments)
-        return self.function(ALIASES.get(token, token), [u for u, _ in arguments], listed)
+        return self.function(ALIASES.get(token, token), values, listed)
+
+    def row_times(self, matrix: list[list[Fraction]], vector: list[Poly]) -> Poly:
+        k = 0
+        if self.take("["):
+            digits = self.tokens.pop()
+            valid = re.fullmatch("[0-9]+", digits) and self.take("]")
+            require(valid, "a row's number is not digits in brackets", Malformed)
+            k = index(int(digits), len(matrix))
+        else:
+            require(len(matrix) == 1, "a matrix of several rows needs a row's number", Malformed)
+        return total(u * c for u, c in zip(sized(vector, len(matrix[k])), matrix[k], strict=True))
 
     def name(self, name: str) -> Poly:
         if name in self.variables:
             self.mentions += 1
             return self.variables[name]
-        if name in self.constants:
-            return self.constants[name]
-        if name in ("pi", "π") and name not in self.definitions and name not in self.hidden:
+        if name in self.scope.constants:
+            return self.scope.constants[name]
+        if name in PI_SPELLINGS and name not in self.scope.declared:
+            (declared,) = set(PI_SPELLINGS) - {name}
+            same = not self.name(declared) - PI_SYMBOL
+            require(same, f"{name!a} is also spelt {declared!a}, which is declared", Malformed)
             return PI_SYMBOL
-        require(name in self.visible, f"the name {name!r} is not declared", Malformed)
+        require(name in self.visible, f"the name {name!a} has no value where it is used", Malformed)
         if name not in self.defined:
             self.define(name)
         result, mentions = self.defined[name]
@@ -157,7 +198,7 @@ class Reading:
         self.used.add(name)
 
     def function(self, name: str, arguments: list[Poly], listed: bool) -> Poly:
-        if name in ("abs", "max", "min", "sat"):
+        if name in KINKED:
             return self.kinked(name, arguments, listed)
         (u,) = sized(arguments, 1)
         if name == "tan":

@@ -44,8 +44,7 @@ def read_smooth(system: System, names: str, texts: list[Any]) -> tuple[list[Poly
     """The texts' values and guards."""
     reading = system.reading(names)
     values = [reading.read(text) for text in texts]
-    # An algebraic variable may bring a kink that the text does not show.
-    require(not reading.kinks and not any(map(has_kink, values)), "a function has a kink")
+    require(not any(map(has_kink, values)), "a function has a kink")
     return values, reading.guards
 
 

@@ -102,7 +102,7 @@ def exact_call(function: str, u: Poly) -> Poly | None:
         return Poly() if r == 1 else None
     if function == "asin" and abs(r) == 1:
         return PI_SYMBOL * (r / 2)
-    return poly(int(function in ("exp", "cosh"))) if r == 0 else None
+    return poly(int(function in ("exp", "cosh", "sinc"))) if r == 0 else None
 
 
 def plain_call(function: str, u: Poly) -> Poly:
@@ -110,9 +110,9 @@ def plain_call(function: str, u: Poly) -> Poly:
     if not u.varying() and (exact := exact_call(function, u)) is not None:
         return exact
     if u and u.terms[max(u.terms)] < 0:
-        if function in ("sin", "tanh", "atan", "asin", "sinh", "sign"):
+        if function in ("sin", "tanh", "atan", "asin", "sinh", "sign", "sinc'"):
             return -plain_call(function, -u)
-        if function in ("cos", "cosh", "abs"):
+        if function in ("cos", "cosh", "abs", "sinc"):
             return plain_call(function, -u)
     result = named_call(function, u)
     return result + plain_call(function, u.at_zero()) if u.varying() else result

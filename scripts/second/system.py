@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 from second.algebraic import solve_algebraic
@@ -9,12 +10,21 @@ from second.boxes import Box
 from second.calculus import derivative
 from second.equilibrium import verified_equilibrium
 from second.errors import CannotJudge, Malformed, require
-from second.expressions import Reading
+from second.expressions import Reading, Scope, read_matrix
 from second.fields import field, rational, sized, table
 from second.matrices import is_definite
-from second.names import check_names
+from second.names import PI_SPELLINGS, check_names, pi_is_built_in
 from second.polynomials import Poly, poly, symbol, total
-from second.symbolic import HALF
+from second.symbolic import HALF, PI_SYMBOL
+
+
+def read_scope(names: list[str], parameters: dict[str, Any], matrices: dict[str, Any]) -> Scope:
+    check_names(names)
+    constants = dict.fromkeys(PI_SPELLINGS, PI_SYMBOL) if pi_is_built_in(names, parameters) else {}
+    scope = Scope(names, constants, {name: read_matrix(name, x) for name, x in matrices.items()})
+    for name, text in parameters.items():
+        constants[name] = Reading(scope, {}, {}).read(text)
+    return scope
 
 
 class System:
@@ -32,13 +42,11 @@ class System:
         self.definitions = table(system, "definitions", "definition_order", True)
         self.algebraic = table(system, "algebraic", "algebraic_order", True)
         require(self.dynamics, "there is no state", Malformed)
-        self.names = [*self.dynamics, *parameters, *uncertain, *self.definitions, *self.algebraic]
-        check_names(self.names)
+        matrices = {} if system.get("matrices") is None else field(system, "matrices", dict)
+        tables = (self.dynamics, parameters, uncertain, self.definitions, self.algebraic, matrices)
+        self.scope = read_scope(list(chain(*tables)), parameters, matrices)
         self.states, self.axes = list(self.dynamics), [*self.dynamics, *uncertain]
         self.offsets = [symbol(f"y{i}") for i in range(len(self.axes))]
-        self.parameters: dict[str, Poly] = {}
-        for name, text in parameters.items():
-            self.parameters[name] = Reading(self.parameters, {}, {}).read(text)
         limits = [self.limits(pair) for pair in uncertain.values()]
         self.ranges: Box = tuple(((low - high) / 2, (high - low) / 2) for low, high in limits)
         middles = [poly((low + high) / 2) for low, high in limits]
@@ -50,7 +58,7 @@ class System:
         self.read_rates([x + y for x, y in zip(origin, self.offsets, strict=True)])
 
     def limits(self, pair: Any) -> tuple[Fraction, Fraction]:
-        reading = Reading(self.parameters, {}, {}, self.names)
+        reading = Reading(self.scope, {}, {})
         low, high = (reading.read(text).rational() for text in sized(pair, 2))
         if low is None or high is None:
             raise CannotJudge("a range whose ends do not simplify to rationals")
@@ -73,9 +81,9 @@ class System:
         """A new reading of texts like a rate ("values"), or like a generator ("offsets")."""
         require(names in ("values", "offsets"), f"unknown names {names!r}", Malformed)
         if names == "values":
-            return Reading(self.parameters, self.values, self.definitions)
+            return Reading(self.scope, self.values, self.definitions)
         offsets = dict(zip(self.axes, self.offsets, strict=True))
-        return Reading(self.parameters, offsets, {}, self.names)
+        return Reading(self.scope, offsets, {})
 
     def by_state(self, holder: Any, key: str) -> list[Any]:
         entries = field(holder, key, dict)

@@ -11,6 +11,7 @@ from second.errors import CannotJudge, Malformed, Rejected, require
 from second.fields import field
 from second.proofs import verify
 from second.system import System
+from second.versions import KEYS, check_version, unknown_keys
 
 
 class Verdict(StrEnum):
@@ -65,13 +66,6 @@ def failure(claim: str | None, error: Exception) -> Finding:
     return Finding(claim, verdict, str(error))
 
 
-def check_version(document: Any) -> None:
-    require(field(document, "format", str) == "sosroa-certificate", "wrong format", Malformed)
-    version = field(document, "version", int)
-    require(version >= 1, f"there is no version {version}", Malformed)
-    require(version == 2, f"version {version} files", CannotJudge)
-
-
 def verify_listed(system: System, claim: Claim, proof: Any) -> None:
     require(proof is not None, "it has no proof")
     verify(system, claim, proof)
@@ -92,8 +86,14 @@ def findings(document: Any) -> Iterator[Finding]:
     except FAILURES as error:
         yield failure(None, error)
         return
+    unknown = [key for place in KEYS for key in unknown_keys(document, place)]
+    for key in unknown:
+        yield failure(None, CannotJudge(f"the key {key!a}"))
     for name in sorted(set(proofs) - set(claims)):
-        yield Finding(None, Verdict.REJECTED, f"{name!a} is not a claim")
+        if unknown:  # Such a key may bring claims of its own.
+            yield failure(ascii(name), CannotJudge("a claim of this name"))
+        else:
+            yield failure(None, Rejected(f"{name!a} is not a claim"))
     checks: dict[str, Callable[[], None]] = {
         name: partial(verify_listed, system, claim, proofs.get(name))
         for name, claim in claims.items()

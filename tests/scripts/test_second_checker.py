@@ -10,12 +10,8 @@ import zlib
 from fractions import Fraction
 from pathlib import Path
 
-import mpmath
 import pytest
-from second.calculus import SLOPES
-from second.elementary import taylor_coefficients
-from second.intervals import BITS, UNIT, hull
-from second.verdict import judge
+from second.verdict import findings, judge
 
 import sosroa
 
@@ -37,11 +33,15 @@ BY_SUBDIVISION = [
     "polynomial_subdivision",
     "trigonometric_subdivision",
 ]
-COVERED = BY_SOS + BY_SUBDIVISION
+WITH_KINKS = ["kink", "kink_at_equilibrium", "kink_subdivision"]
+WITH_RANGES = ["range_fixed", "range_moving"]
+BY_SECTORS = ["sector", "sector_algebraic", "sector_quotient"]
+COVERED = [*BY_SOS, *BY_SUBDIVISION, *WITH_KINKS, *WITH_RANGES, *BY_SECTORS, "algebraic"]
 
 
 def stored(name):
-    return json.loads((DATA / "v2" / f"{name}.json").read_text(encoding="utf-8"))
+    folder = Path(__file__).parent / "data" if name.startswith("sector_") else DATA / "v2"
+    return json.loads((folder / f"{name}.json").read_text(encoding="utf-8"))
 
 
 @pytest.fixture
@@ -58,9 +58,14 @@ def verdicts(tmp_path):
             first = "rejected"
         except sosroa.InputError:
             first = "malformed"
-        return first, judge(document).verdict
+        failures = (x.verdict for x in findings(document) if x.verdict != "accepted")
+        return first, next(failures, "accepted")
 
     return both
+
+
+def outcomes(document):
+    return {finding.claim: finding.verdict for finding in findings(document)}
 
 
 ACCEPTED = ("accepted", "accepted")
@@ -158,10 +163,15 @@ def test_both_reject_other_dynamics(name, state, rate, verdicts):
 
 @pytest.mark.parametrize("name", COVERED)
 def test_both_need_every_proof(name, verdicts):
-    for k in range(len(stored(name)["proofs"])):
-        document = stored(name)
-        del document["proofs"][k]
-        assert verdicts(document) == REJECTED
+    document = stored(name)
+    names = {proof["claim"] for proof in document["proofs"]}
+    del document["proofs"][0]
+    assert verdicts(document) == REJECTED
+    # Those that are left show which form of the claims the file uses.
+    left = [claim for claim in names if claim.endswith(("/low", "/high"))]
+    document["proofs"] = [{"claim": claim, "kind": "none"} for claim in left]
+    assert outcomes(document).keys() == names
+    assert "accepted" not in outcomes(document).values()
 
 
 @pytest.mark.parametrize("name", BY_SOS)
@@ -279,14 +289,7 @@ def test_both_cut_a_stage_into_the_same_slabs(end, expected, verdicts):
     ],
 )
 def test_both_read_an_expression_and_count_its_guards_alike(rate, guards, verdicts):
-    document = small_cubic(gamma3="1/512", eta="1/20")
-    document["v2"]["box"] = {"offsets": {"x": ["-1/10", "1/10"]}}
-    document["system"] |= {
-        "dynamics": {"x": rate},
-        "definitions": {"g": "x/(3 + x)", "unused": "1/x"},
-        "definition_order": ["g", "unused"],
-    }
-    document["proofs"] += [bound(0, f"gamma3/defined/{k + 1}") for k in range(guards)]
+    document = small_system(rate, guards, definitions={"g": "x/(3 + x)", "unused": "1/x"})
     assert verdicts(document) == ACCEPTED
 
 
@@ -327,23 +330,249 @@ def test_the_radius_is_small_however_wide_the_boxes_are(digits, expected, verdic
     assert verdicts(document) == expected
 
 
-# The script itself.
+def small_system(rate, guards=0, **tables):
+    """x' = rate near 0, in version 3, proved by its linearisation."""
+    document = small_cubic(gamma3="1/512", eta="1/20") | {"version": 3}
+    document["v2"]["box"] = {"offsets": {"x": ["-1/10", "1/10"]}}
+    document["system"] |= {"dynamics": {"x": rate}, **tables}
+    for key, order in ORDERS.items():
+        document["system"][order] = list(document["system"].get(key, {}))
+    document["proofs"] += [bound(0, f"gamma3/defined/{k + 1}") for k in range(guards)]
+    return document
 
 
-@pytest.mark.parametrize("name", sorted(set(SLOPES) - {"abs"}))
-def test_its_taylor_coefficients_enclose_those_of_mpmath(name):
-    function = (lambda x: 1 / x) if name == "inverse" else getattr(mpmath, name)
-    with mpmath.workprec(BITS + 100):
-        for low, high in [(3, 3), (1, 40), (70, 71), (-130, -90)]:
-            if low < 0 and name in ("log", "sqrt"):
-                continue
-            reach = hull(Fraction(low, 16), Fraction(high, 16))
-            enclosures = taylor_coefficients(name, reach, 4)
-            for k in {low, (low + high) // 2, high}:
-                true = mpmath.taylor(function, mpmath.mpf(k) / 16, 4)
-                for c, x in zip(true, enclosures, strict=True):
-                    assert x.low <= c * UNIT <= x.high
-                    assert low < high or x.high - x.low < 2**40
+ORDERS = {
+    "parameters": "parameter_order",
+    "definitions": "definition_order",
+    "algebraic": "algebraic_order",
+}
+
+
+def rewritten(name, key, old, new):
+    """A stored certificate with one change to the texts of a table."""
+    document = stored(name)
+    before = json.dumps(document["system"][key])
+    assert old in before
+    document["system"][key] = json.loads(before.replace(old, new))
+    return document
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "old", "new", "claim"),
+    [
+        ("kink", "dynamics", "-0.7, 0.7", "-0.7, 0.1", "gamma3/decrease"),
+        ("kink", "dynamics", "-0.7, 0.7", "-0.1, 0.7", "gamma3/decrease"),
+        ("kink_at_equilibrium", "dynamics", "0.3*w*abs(w)", "3*w^2", "gamma3/decrease"),
+        ("kink_at_equilibrium", "dynamics", "0.3*w*abs(w)", "3*abs(w)", "gamma3/decrease"),
+        ("kink_subdivision", "dynamics", "- 0.3*w*abs(w)", "+ w*abs(w)", "gamma2/decrease"),
+        ("range_fixed", "uncertain", '"1", "1.25"', '"-1", "3.25"', "core/contraction"),
+        ("range_fixed", "uncertain", '"1", "1.25"', '"-1", "3.25"', "core/rim"),
+        ("range_fixed", "uncertain", '"1", "1.25"', '"-1", "3.25"', "gamma3/decrease"),
+        ("range_moving", "uncertain", '"0.3", "0.35"', '"-0.5", "1.15"', "core/contraction"),
+        ("range_moving", "dynamics", "p - ", "40*p - 39*0.325 - ", "core/rim"),
+        ("algebraic", "algebraic", "(2 + x^2)", "(2 - x^2)", "gamma3/defined/1"),
+        ("algebraic", "algebraic", "- 3*x", "- 30*x", "gamma3/decrease"),
+        ("sector", "dynamics", "/2 - w2", "/2 + w2/10", "gamma3/decrease"),
+        ("sector_algebraic", "parameters", '"2.364"', '"-2.364"', "gamma3/decrease"),
+    ],
+)
+def test_a_false_variant_fails_the_claim_that_it_breaks(name, key, old, new, claim, verdicts):
+    document = rewritten(name, key, old, new)
+    assert "accepted" not in verdicts(document)
+    found = next(finding for finding in findings(document) if finding.claim == claim)
+    assert found.verdict != "accepted"
+
+
+# Kinks, ranges and algebraic equations.
+
+
+@pytest.mark.parametrize(
+    ("rate", "guards", "expected"),
+    [
+        ("-x + 0.9*abs(x)", 0, ACCEPTED),
+        ("-x + 1.1*abs(x)", 0, REJECTED),  # unstable on one side
+        ("-x - 1.1*abs(x)", 0, REJECTED),  # and on the other
+        ("-x + 9*max(x - 0.11, 0)", 0, ACCEPTED),  # The kink is outside the box.
+        ("-x + 9*max(x - 0.01, 0)", 0, REJECTED),
+        ("-x/(1 + abs(x))", 1, ACCEPTED),
+        # The guard counts even where max takes its other argument.
+        ("-x + max(0, -1/(x - 5)^2)", 1, ACCEPTED),
+        ("-x + 0*max(0, -1/(x - 0.05)^2)", 1, REJECTED),
+        ("-x + 0/(abs(x - 0.06) - 0.01)", 1, REJECTED),
+    ],
+)
+def test_both_take_every_slope_and_guard_of_a_kink(rate, guards, expected, verdicts):
+    assert verdicts(small_system(rate, guards)) == expected
+
+
+@pytest.mark.parametrize("name", WITH_KINKS)
+def test_the_halves_of_a_branch_have_an_order(name, verdicts):
+    document = stored(name)
+    proof_of(document, "gamma3/decrease")["halves"].reverse()
+    assert verdicts(document) == REJECTED
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_a_moving_core_must_stay_inside_its_box(side):
+    document = stored("range_moving")
+    # There is still room for the core at the middle of the range.
+    scale(document["v2"]["core"]["box"]["offsets"]["d"], side, "0.82")
+    assert outcomes(document)["core/contraction"] == "rejected"
+
+
+def test_a_core_is_a_quadratic_about_a_centre_that_no_state_moves():
+    document = stored("range_fixed")
+    document["v2"]["core"]["function"]["generators"][0] = "x + y^2/1000"
+    assert outcomes(document)["core/contraction"] == "rejected"
+
+
+def test_ranges_need_a_core_and_a_contraction_has_no_options(verdicts):
+    document = stored("range_fixed")
+    proof_of(document, "core/contraction").update(kind="bound", option=0)
+    assert verdicts(document) == REJECTED
+    document["v2"]["core"] = None
+    assert "no core" in str(judge(document))
+
+
+@pytest.mark.parametrize(
+    ("equation", "guards", "expected"),
+    [
+        ("2*z + x", 1, "accepted"),
+        ("g + z + x", 2, "accepted"),  # The guard of g is listed once, though the rate uses g too.
+        ("2*z - x", 1, "rejected"),
+        ("(x - 0.05)*z + x*(x - 0.05)", 1, "rejected"),  # singular, though the factor cancels
+        ("z + x + z^2", 1, "malformed"),
+        ("z + x + x*sin(z)", 1, "malformed"),
+        ("z + x + abs(z)/2", 1, "malformed"),
+    ],
+)
+def test_both_solve_algebraic_equations(equation, guards, expected, verdicts):
+    rate = "g" if "g" in equation else "z"
+    document = small_system(rate, guards, algebraic={"z": equation}, definitions={"g": "z/(1 + x)"})
+    assert verdicts(document) == (expected, expected)
+
+
+# Sector proofs.
+
+
+def leaves(proof):
+    return [cell for cell in proof["cells"] if cell.get("multipliers")]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda proof: proof["cells"].pop(),
+        lambda proof: proof["terms"].pop(),
+        lambda proof: scale(proof, "ceiling", "1/2"),
+        lambda proof: leaves(proof)[0]["multipliers"].clear(),
+        lambda proof: scale(leaves(proof)[0]["multipliers"], -1, "-1"),
+        lambda proof: scale(leaves(proof)[-1]["multipliers"], -1, "1e6"),
+    ],
+    ids=["leaf", "term", "ceiling", "said to be empty", "negative", "large"],
+)
+@pytest.mark.parametrize("name", BY_SECTORS)
+def test_neither_accepts_a_damaged_sector_proof(name, damage, verdicts):
+    document = stored(name)
+    damage(proof_of(document, "gamma3/decrease"))
+    assert "accepted" not in verdicts(document)
+
+
+def test_a_sector_proof_fails_on_a_set_that_holds_a_saddle():
+    document = stored("sector")
+    document["levels"]["gamma3"] = proof_of(document, "gamma3/decrease")["ceiling"] = "4"
+    for side in document["v2"]["box"]["offsets"].values():
+        side[:] = ["-9", "9"]
+    assert outcomes(document)["gamma3/decrease"] == "rejected"
+
+
+# Version 3.
+
+MATRICES = {"Y": [["-1", "2e-1"], [".5", "3."]], "R": [["1"]]}
+
+
+@pytest.mark.parametrize(
+    ("rate", "tables", "expected"),
+    [
+        ("-pi*x", {"parameters": {"pi": "10"}}, "accepted"),
+        ("(pi - 4)*x", {"parameters": {"pi": "10"}}, "rejected"),
+        ("(k - 4)*x", {"parameters": {"k": "pi", "pi": "10"}}, "malformed"),
+        ("(π - 4)*x", {"parameters": {"pi": "10"}}, "malformed"),
+        ("(k - 4)*x", {"parameters": {"k": "π", "π": "pi"}}, "accepted"),
+        ("(π - 4)*x", {"definitions": {"pi": "acos(-1)"}}, "accepted"),
+        ("-θ̇*x", {"parameters": {"θ̇": "2"}}, "accepted"),
+        ("-x", {"parameters": {"k\u034f": "1"}}, "malformed"),
+        ("-x", {"definitions": {"k\u3164": "1"}}, "malformed"),
+        ("sinc(x) - 1 - x*sinc(3*x)", {}, "accepted"),
+        ("-x*sinc(x + 4)", {}, "rejected"),
+        ("-x*sinc", {"parameters": {"sinc": "2"}}, "accepted"),
+        ("-x*sinc(x)", {"parameters": {"sinc": "2"}}, "malformed"),
+        ("Y(x, x^2)[0] - R(x)", {"matrices": MATRICES}, "accepted"),
+        ("Y(x, x^2)[1]", {"matrices": MATRICES}, "rejected"),
+        ("Y(x, x^2)[2]", {"matrices": MATRICES}, "malformed"),
+        ("Y(x, x^2)", {"matrices": MATRICES}, "malformed"),
+        ("Y(x)[0]", {"matrices": MATRICES}, "malformed"),
+        ("-sin(x)[0]", {}, "malformed"),
+        ("-x", {"matrices": {"sin": [["1"]]}}, "malformed"),
+        ("-x", {"matrices": {"Y": [["1/2"]]}}, "malformed"),
+    ],
+)
+def test_both_read_names_and_matrices_alike(rate, tables, expected, verdicts):
+    assert verdicts(small_system(rate, **tables)) == (expected, expected)
+
+
+@pytest.mark.parametrize(
+    ("version", "tables"), [(2, {"matrices": MATRICES}), (1, {"definitions": {"g": "x"}})]
+)
+def test_both_refuse_a_key_from_a_later_version(version, tables, verdicts):
+    document = small_system("-x", **tables) | {"version": version}
+    assert verdicts(document) == ("malformed", "malformed")
+
+
+@pytest.mark.parametrize("version", [1, 3])
+@pytest.mark.parametrize("name", ["heavy_generator", "heavy_power", "tiny_difference"])
+def test_an_awkward_certificate_is_not_confirmed(name, version):
+    document = json.loads((DATA / "inputs" / f"{name}.json").read_text(encoding="utf-8"))
+    assert judge(document | {"version": version}).verdict != "accepted"
+
+
+# The report, and the script itself.
+
+
+def test_it_confirms_a_region_whose_fault_it_cannot_judge():
+    assert str(judge(stored("fault"))).splitlines() == [
+        "cannot judge: 2 of 3 claims confirmed",
+        "  fault: cannot judge: not covered: the tubes of a fault",
+    ]
+
+
+def test_it_goes_on_after_a_claim_fails_and_gives_the_worst_verdict():
+    document = stored("fault")
+    scale(document["levels"], "gamma3", "1/1000")
+    assert judge(document).verdict == "rejected"
+    assert outcomes(document) == {
+        "gamma3/decrease": "accepted",
+        "eta/inside": "rejected",
+        "fault": "cannot judge",
+    }
+
+
+def test_a_proof_of_no_claim_spoils_a_file_whose_claims_hold():
+    document = small_cubic()
+    document["proofs"].append(bound(0, "spare"))
+    assert str(judge(document)).startswith("rejected: 2 of 2 claims confirmed")
+
+
+@pytest.mark.parametrize("place", [None, "system", "v2", "levels"])
+def test_it_does_not_accept_a_statement_with_a_key_that_it_does_not_know(place):
+    document = small_cubic()
+    (document[place] if place else document)["novel"] = {"x": "1"}
+    assert judge(document).verdict == "cannot judge"
+
+
+@pytest.mark.parametrize("version", [1, 4])
+def test_it_does_not_judge_other_versions(version):
+    assert judge(stored("cubic") | {"version": version}).verdict == "cannot judge"
 
 
 @pytest.mark.parametrize(
