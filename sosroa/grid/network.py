@@ -1,5 +1,6 @@
 """A power network as every reader delivers it: per unit on the system base, in service only."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -41,6 +42,24 @@ class Generator:
     is_static: bool = False  # an inverter or the like, which needs no machine data
     source_resistance: float = 0  # ZR, on MBASE
     step_up_resistance: float = 0  # RT, on MBASE
+    reactive_limits: tuple[float, float] = (-math.inf, math.inf)
+    share: float = 100  # in per cent, of the reactive power that holds the regulated node
+    line: int | None = None  # in the file
+
+
+@dataclass(frozen=True)
+class Device:
+    """One terminal of a DC line, a FACTS device or a motor: an injection with no rotor to model."""
+
+    name: str
+    node: int
+    output: complex  # as its settings schedule it
+    leeway: complex  # how far P and Q may be from that in a solved case; infinite if unknown
+    line: int
+    setpoint: float | None = None  # these four as for a generator
+    regulated: int | None = None
+    reactive_limits: tuple[float, float] = (-math.inf, math.inf)
+    share: float = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,18 +79,29 @@ class Network:
     generators: tuple[Generator, ...]
     idle: tuple[tuple[int, str], ...]  # bus and ID of each generator that is out of service
     notes: tuple[str, ...]  # what was ignored or assumed
+    devices: tuple[Device, ...] = ()
+    lines: tuple[int, ...] = ()  # of each node's record, if there is a file
 
-    def admittance(self, without: Branch | None = None) -> sparse.csc_array:
+    def admittance(self) -> sparse.csc_array:
         """The bus admittance matrix, with shunts but no loads."""
-        kept = [branch for branch in self.branches if branch is not without]
-        return stamped(kept, len(self.shunts)) + sparse.diags_array(self.shunts, format="csc")
+        shunts = sparse.diags_array(self.shunts, format="csc")
+        return stamped(self.branches, len(self.shunts)) + shunts
 
-    def cut_off(self, without: Branch) -> list[int]:
-        """The buses that opening a branch parts from the larger piece of the grid."""
-        kept = (branch.nodes for branch in self.branches if branch is not without)
-        island = islands(kept, len(self.shunts))
-        largest = np.bincount(island).argmax()
-        return [bus for bus, node in self.nodes.items() if island[node] != largest]
+    def net_loads(self, injections: Phasors) -> Phasors:
+        """`loads`, less the generators' stored outputs and these injections of the devices."""
+        loads = self.loads.copy()
+        for generator in self.generators:
+            loads[0, generator.node] -= generator.output
+        for device, injection in zip(self.devices, injections, strict=True):
+            loads[0, device.node] -= injection
+        return loads
+
+    def place(self, line: int | None) -> str:
+        """For messages."""
+        return self.source if line is None else f"{self.source}, line {line}"
+
+    def place_of(self, node: int) -> str:
+        return self.place(self.lines[node] if self.lines else None)
 
     def bus_at(self, node: int) -> str:
         buses = (f"bus {bus}" for bus, at in self.nodes.items() if at == node)
@@ -102,6 +132,11 @@ def islands(links: Iterable[Iterable[int]], size: int) -> NDArray[np.int32]:
     pairs = np.array([(first, node) for first, *rest in links for node in rest], int).reshape(-1, 2)
     graph = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), (size, size))
     return connected_components(graph, directed=False)[1]
+
+
+def tied(admittance: sparse.csc_array, least: float) -> NDArray[np.int32]:
+    """For each node, the number of its group: those that admittances of at least `least` join."""
+    return connected_components(abs(admittance) >= least, directed=False)[1]
 
 
 def identifier(text: object) -> str:

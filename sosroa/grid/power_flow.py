@@ -1,153 +1,176 @@
-"""The operating point before the fault, by Newton's method: no reactive limits, and fixed taps."""
+"""The operating point before the fault: the file's own if that balances, or else a power flow's."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from sosroa import tuning
 from sosroa.errors import InputError
-from sosroa.grid.network import Network, Phasors
+from sosroa.grid import stored_flow
+from sosroa.grid.flow_equations import drawn, shortfall
+from sosroa.grid.network import Generator, Network, Phasors, listed
+from sosroa.grid.regulation import Plants, plants_of, regulate
+from sosroa.grid.stored_flow import Balance
+from sosroa.model.numeric import Array
+
+_NOTABLE_VOLTAGE, _NOTABLE_POWER = 0.002, 0.005  # per unit; less is within a solver's tolerance
 
 
 @dataclass(frozen=True, eq=False)
 class OperatingPoint:
     voltages: Phasors  # by node
-    demand: Phasors  # by node
+    demand: Phasors  # by node, net of what devices inject
     outputs: Phasors  # by generator
     notes: tuple[str, ...]
+    is_stored: bool  # whether it is the file's own solution
 
 
 def solve(network: Network) -> OperatingPoint:
-    equations = _Equations(network)
-    stored = np.where(abs(network.voltages) > 0, network.voltages, 1)
-    flat = np.full(len(stored), np.exp(1j * np.angle(stored[network.slack[0]])))
-    flat[list(network.slack)] = stored[list(network.slack)]
-    # Stale voltages can lead to a solution on the low side of the nose curve, where no grid runs.
-    attempts = []
-    for start in (stored, flat):
-        attempts.append(equations.newton(start))
-        voltages, mismatch = attempts[-1]
-        if mismatch.max() < tuning.FLOW_MISMATCH and abs(voltages).min() > tuning.LOWEST_VOLTAGE:
-            break
+    _require_slack(network)
+    admittance = network.admittance()
+    balance = stored_flow.balance(network, admittance)
+    plants, injections = plants_of(network, admittance), balance.injections.copy()
+    voltages = None
+    if balance.is_near and not balance.gaps:
+        voltages = stored_flow.refined(network, admittance, injections)
+    is_stored = voltages is not None
+    if voltages is not None:
+        notes = _kept_notes(network, plants, injections)
     else:
-        raise equations.failure(*min(attempts, key=lambda attempt: attempt[1].max()))
+        _require_known_devices(network, balance)
+        regulated = regulate(network, admittance, plants, injections)
+        voltages = regulated.solution.voltages
+        for (first, *_), reactive in zip(plants.members, regulated.reactive, strict=True):
+            if (k := first - len(network.generators)) >= 0:
+                injections.imag[k] = reactive
+        notes = [*_gap_notes(network, balance), _move_note(network, balance, voltages)]
+        notes += plants.notes
+        if len(limited := plants.nodes[(regulated.sides != 0) & (plants.low < plants.high)]):
+            notes.append(f"At a reactive limit: the plants at {_buses(network, limited)}.")
 
-    # Generators on one bus keep their stored outputs, and share the correction by their ratings.
-    at = [generator.node for generator in network.generators]
-    ratings = np.array([generator.rating or network.base for generator in network.generators])
-    outputs = np.array([generator.output for generator in network.generators])
-    outputs += equations.excess(voltages)[at] * ratings / np.bincount(at, ratings)[at]
+    lack = shortfall(admittance, network.net_loads(injections), voltages)
+    demand = drawn(network.loads, voltages)
+    np.subtract.at(demand, [device.node for device in network.devices], injections)
+    notes += _device_notes(network, injections)
+    outputs = _outputs(network, lack, within_limits=not is_stored)
+    return OperatingPoint(voltages, demand, outputs, tuple(notes), is_stored)
 
-    notes = equations.notes
-    change = abs(abs(voltages) - abs(stored))
-    if change.max() > 0.01:
-        notes.append(
-            f"The solved voltages differ from the file's by up to {change.max():.3f} pu, at "
-            f"{network.bus_at(int(change.argmax()))}."
+
+def _require_slack(network: Network) -> None:
+    regulating = {g.node for g in network.generators if g.setpoint is not None}
+    if not network.slack:
+        largest = max(network.generators, key=lambda generator: generator.output.real)
+        raise InputError(
+            f"{network.place_of(largest.node)}: there is no slack bus; give type 3 to one "
+            "generator's bus, such as this"
         )
-    return OperatingPoint(voltages, equations.demand(abs(voltages)), outputs, tuple(notes))
+    for node in set(network.slack) - regulating:
+        raise InputError(
+            f"{network.place_of(node)}: the slack bus has no generator in service; put one in "
+            "service, or give type 3 to another generator's bus instead"
+        )
 
 
-class _Equations:
-    """Active power balances at all but slack nodes, and reactive power where none is regulated."""
-
-    def __init__(self, network: Network) -> None:
-        self.network, self.admittance = network, network.admittance()
-        self.notes: list[str] = []
-        size = len(network.voltages)
-        self.supply = np.zeros(size, complex)
-        plants = defaultdict(list)
-        for generator in network.generators:
-            self.supply[generator.node] += generator.output
-            if generator.setpoint is not None:
-                plants[generator.node].append(generator)
-        if not network.slack or not plants.keys() >= set(network.slack):
+def _require_known_devices(network: Network, balance: Balance) -> None:
+    for device in network.devices:
+        if math.isinf(device.leeway.real) and not balance.is_near:
             raise InputError(
-                f"{network.source}: there is no slack bus, or one has no generator in service; "
-                "give type 3 to one generator's bus"
+                f"{network.place(device.line)}: only a solved case tells the power of "
+                f"{device.name}, and the stored voltages do not balance; save the case solved, or "
+                "replace the device by loads"
             )
 
-        self.setpoints: dict[int, float] = {}
-        regulating = []
-        targets = {
-            node: node if first.regulated is None or node in network.slack else first.regulated
-            for node, (first, *_) in plants.items()
-        }
-        for node in sorted(plants, key=lambda node: targets[node] != node):
-            setpoint = plants[node][0].setpoint or 0
-            if setpoint <= 0:
-                raise InputError(
-                    f"{network.source}: the voltage setpoint at {network.bus_at(node)} is not "
-                    "positive; give it in per unit"
-                )
-            if any(generator.setpoint != setpoint for generator in plants[node]):
-                self.notes.append(
-                    f"The setpoints at {network.bus_at(node)} differ; the first is used."
-                )
-            if targets[node] in self.setpoints:
-                self.notes.append(
-                    f"The plant at {network.bus_at(node)} keeps its stored reactive power, as "
-                    f"another regulates {network.bus_at(targets[node])} too."
-                )
-            else:
-                self.setpoints[targets[node]] = setpoint
-                regulating.append(node)
-        every = np.arange(size)
-        free_angles = np.setdiff1d(every, network.slack)
-        self.rows = np.r_[free_angles, size + np.setdiff1d(every, regulating)]
-        self.unknowns = np.r_[free_angles, size + np.setdiff1d(every, list(self.setpoints))]
 
-    def demand(self, magnitudes: np.ndarray) -> Phasors:
-        power, current, impedance = self.network.loads
-        return power + current * magnitudes + impedance * magnitudes**2
+def _outputs(network: Network, lack: Phasors, within_limits: bool) -> Phasors:
+    """Generators on one bus keep their stored outputs, and share the correction by rating."""
+    outputs = np.array([generator.output for generator in network.generators])
+    plants = defaultdict(list)
+    for k, generator in enumerate(network.generators):
+        plants[generator.node].append(k)
+    for node, members in plants.items():
+        members = [k for k in members if network.generators[k].setpoint is not None] or members
+        units = [network.generators[k] for k in members]
+        ratings = np.array([unit.rating or network.base for unit in units])
+        total = outputs[members].sum() + lack[node]
+        if within_limits and units[1:] and units[0].setpoint is not None:
+            outputs.imag[members] = _limited_shares(units, ratings, total.imag)
+        outputs[members] += (total - outputs[members].sum()) * ratings / ratings.sum()
+    return outputs
 
-    def excess(self, v: Phasors) -> Phasors:
-        """The power that each node needs beyond its generators' stored outputs."""
-        return v * np.conj(self.admittance @ v) + self.demand(abs(v)) - self.supply
 
-    def newton(self, start: Phasors) -> tuple[Phasors, np.ndarray]:
-        """The best voltages found, and the mismatch in each equation."""
-        magnitudes = abs(start)
-        magnitudes[list(self.setpoints)] = list(self.setpoints.values())
-        polar, best = np.r_[np.angle(start), magnitudes], (start, np.full(len(self.rows), np.inf))
-        for _ in range(tuning.NEWTON_STEPS):
-            angles, magnitudes = np.split(polar, 2)
-            v = magnitudes * np.exp(1j * angles)
-            excess = self.excess(v)
-            mismatch = np.r_[excess.real, excess.imag][self.rows]
-            # On to the limit of rounding, so that the model's digits do not depend on the start.
-            if abs(mismatch).max() < best[1].max():
-                best = v, abs(mismatch)
-            elif best[1].max() < tuning.FLOW_MISMATCH or not 0 < magnitudes.min() < 1e3:
-                break
-            try:
-                polar[self.unknowns] -= splu(self.jacobian(v)).solve(mismatch)
-            except RuntimeError:  # singular
-                break
-        return best
+def _limited_shares(units: list[Generator], ratings: Array, total: float) -> Array:
+    """The reactive powers that come nearest to `total`, with no unit beyond its own limits."""
+    stored = np.array([unit.output.imag for unit in units])
+    low, high = np.clip([unit.reactive_limits for unit in units], -1e4, 1e4).T
+    # The sum is piecewise linear in the level, with a corner where a unit reaches a limit.
+    corners = np.sort(np.r_[(low - stored) / ratings, (high - stored) / ratings])
+    sums = np.clip(stored + np.outer(corners, ratings), low, high).sum(axis=1)
+    return np.clip(stored + np.interp(total, sums, corners) * ratings, low, high)
 
-    def jacobian(self, v: Phasors) -> sparse.csc_array:
-        diagonal = sparse.diags_array
-        coupling = diagonal(v) @ (self.admittance @ diagonal(v)).conj()
-        injected = diagonal(v * np.conj(self.admittance @ v))
-        _, current, impedance = self.network.loads
-        by_angle = 1j * (injected - coupling)
-        by_magnitude = (injected + coupling) @ diagonal(1 / abs(v))
-        both = sparse.hstack([by_angle, by_magnitude + diagonal(current + 2 * impedance * abs(v))])
-        return sparse.vstack([both.real, both.imag], "csr")[self.rows][:, self.unknowns].tocsc()
 
-    def failure(self, voltages: Phasors, mismatch: np.ndarray) -> InputError:
-        network = self.network
-        if mismatch.max() < tuning.FLOW_MISMATCH:
-            lowest = int(abs(voltages).argmin())
-            cause = f"leaves {network.bus_at(lowest)} at only {abs(voltages[lowest]):.2f} pu"
-        else:
-            worst = network.bus_at(int(self.rows[mismatch.argmax()] % len(voltages)))
-            cause = f"does not converge: {mismatch.max() * network.base:.4g} MVA is left at {worst}"
-        return InputError(
-            f"{network.source}: the power flow {cause}; check the loads, the generation and the "
-            "impedances near there, or save the case solved"
-        )
+def _buses(network: Network, nodes: np.ndarray) -> str:
+    numbers = {node: bus for bus, node in reversed(network.nodes.items())}
+    buses = sorted({numbers[node] for node in nodes if node in numbers})
+    return f"bus{'es' * (len(buses) > 1)} {listed(buses)}"
+
+
+def _power(network: Network, power: complex) -> str:
+    active, reactive = (round(part * network.base, 1) + 0.0 for part in (power.real, power.imag))
+    return f"{active:g} MW, {reactive:g} Mvar"
+
+
+def _kept_notes(network: Network, plants: Plants, injections: Phasors) -> list[str]:
+    """Where the solution that is kept disagrees with the settings, which may have been edited."""
+    reactive = plants.reactive(network, injections)
+    room = np.minimum(reactive - plants.low, plants.high - reactive)
+    error = abs(abs(network.voltages[plants.targets]) - plants.setpoints)
+    findings = {
+        "outside their reactive limits": room < -_NOTABLE_POWER,
+        "off their voltage setpoints": (room > _NOTABLE_POWER) & (error > _NOTABLE_VOLTAGE),
+    }
+    return [
+        f"The stored solution is kept, though it has plants {finding}, at "
+        f"{_buses(network, plants.nodes[found])}."
+        for finding, found in findings.items()
+        if found.any()
+    ]
+
+
+def _gap_notes(network: Network, balance: Balance) -> list[str]:
+    if not balance.is_near or not balance.gaps:
+        return []
+    if balance.is_only_stale:
+        stale = _buses(network, np.array(list(balance.gaps)))
+        return [f"The generators' stored outputs at {stale} do not fit the stored voltages."]
+    gaps = (f"{network.bus_at(k)} ({_power(network, gap)})" for k, gap in balance.gaps.items())
+    return [
+        f"The stored solution balances everywhere but at {listed(gaps, 12)}, where that much "
+        "supply is missing. Unless the file was edited after it was solved, something there was "
+        "not read, and these results are about another grid."
+    ]
+
+
+def _move_note(network: Network, balance: Balance, voltages: Phasors) -> str:
+    stored = np.where(abs(network.voltages) > 0, network.voltages, 1)
+    change, turn = abs(abs(voltages) - abs(stored)), abs(np.angle(voltages / stored, deg=True))
+    cause = (
+        "The file holds no solution" if balance.is_flat else "The stored solution does not balance"
+    )
+    return (
+        f"{cause}, so the power flow was solved, with taps and switched shunts as stored. Voltages "
+        f"moved by up to {change.max():.4f} pu, at {network.bus_at(int(change.argmax()))}, and "
+        f"{turn.max():.2f} degrees, at {network.bus_at(int(turn.argmax()))}."
+    )
+
+
+def _device_notes(network: Network, injections: Phasors) -> list[str]:
+    totals: dict[tuple[str, int], complex] = defaultdict(complex)
+    for device, injection in zip(network.devices, injections, strict=True):
+        totals[device.name, device.node] -= injection
+    loads = [
+        f"{name} at {network.bus_at(node)} ({_power(network, power)})"
+        for (name, node), power in totals.items()
+    ]
+    note = f"Taken as loads that draw this power, without their controls: {listed(loads, 12)}."
+    return [note] if loads else []

@@ -3,15 +3,15 @@
 import math
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from sosroa.errors import InputError, plain
 from sosroa.grid.case import Case
-from sosroa.grid.io.dyr import read_records
+from sosroa.grid.io.dyr import Record, read_records
 from sosroa.grid.io.formats import FORMATS, read_network
-from sosroa.grid.io.machine_data import Key, Machine, classical_data
+from sosroa.grid.io.machine_data import Key, Machine, classical_data, is_machine
 from sosroa.grid.io.machine_table import read_machines
 from sosroa.grid.io.pandapower_nets import from_pandapower
 from sosroa.grid.network import Network, listed
@@ -63,6 +63,8 @@ def read_case(
                 f"base in the case ({listed(f'{rating:g}' for rating in sorted(ratings))})."
             )
     source = " and ".join(label(file) for file in (dyr, machines) if file is not None)
+    if not missing_as_loads:
+        _require_known_models(records, network, data)
     running = _matched(network, data, missing_as_loads, source, notes)
     if damping is None:
         moving = {key: machine for key, machine in running.items() if machine.inertia < math.inf}
@@ -107,6 +109,19 @@ def _network(source: Any) -> Network:
     return read_network(source)
 
 
+def _require_known_models(
+    records: Iterable[Record], network: Network, data: Mapping[Key, Machine | None]
+) -> None:
+    lacking = {(generator.bus, generator.id) for generator in network.generators} - data.keys()
+    for record in records:
+        if (record.bus, record.id) in lacking and is_machine(record):
+            raise InputError(
+                f"{record.place}: no machine data for generator {plain(record.id)} at bus "
+                f"{record.bus}, as the model {plain(record.model)} is not known; give its H and "
+                "xd_prime in a table, with --machines"
+            )
+
+
 def _matched(
     network: Network,
     data: dict[Key, Machine | None],
@@ -115,7 +130,7 @@ def _matched(
     notes: list[str],
 ) -> dict[Key, Machine]:
     """The machines in service. Adds to `notes`."""
-    running, loads, missing = {}, [], []
+    running, loads, missing = {}, [], list[str]()
     for generator in network.generators:
         key = generator.bus, generator.id
         name = f"{plain(generator.id)} at bus {generator.bus}"
@@ -124,7 +139,7 @@ def _matched(
         elif key in data or generator.is_static or missing_as_loads:
             loads.append(name)
         else:
-            missing.append(name)
+            missing.append(name + f" ({network.place(generator.line)})" * (not missing))
     if missing:
         raise InputError(
             f"{source}: no machine data for generator {listed(missing)}; add a GENCLS, GENROU or "

@@ -151,7 +151,7 @@ def test_matpower_with_a_table_is_the_same_grid(read):
 def test_stale_voltages_are_solved_afresh(read):
     case = read(edit(RAW, "0.995631,  -3.98881", "0.300000,  70.00000"))
     assert same(case, read())
-    assert "at bus 5" in case.notes[0]
+    assert "by up to 0.6956 pu, at bus 5" in case.notes[1]
 
 
 def test_zsorce_is_the_reactance_only_for_gencls(read):
@@ -275,16 +275,16 @@ def test_generators_on_one_bus_keep_their_outputs_and_their_data(read, names):
 def test_parallel_circuits_differ_by_their_id(read, circuits):
     weak, strong = circuits
     case = read(added("BRANCH", line(4, 8, weak, 0.9), line(8, -4, strong, 0.2)))
-    for opened, left in ((weak, 0.2), (strong, 0.9)):
-        remaining = case._network.admittance(branch_of(case._network, (8, 4, opened)))
-        assert remaining[3, 7] == pytest.approx(1j / left)
+    for circuit, x in ((weak, 0.9), (strong, 0.2)):
+        assert branch_of(case._network, (8, 4, circuit)).admittance[0, 1] == pytest.approx(1j / x)
     with pytest.raises(sosroa.InputError, match=f"trip 4-8: ambiguous.* {weak}, {strong};"):
         case.problem(4, (4, 8))
     assert case.contingency("4", f"8 - 4:{weak.lower()}") == (4, (8, 4, weak))
 
 
 def test_a_generator_without_a_machine_is_a_negative_load_only_if_that_is_stated(read):
-    raw = added("GENERATOR", generator(8, "1", 40, 5))
+    raw = added("GENERATOR", edit(generator(8, "1", 40, 5), "999,-999", "5,5"))
+    raw = edit(raw, "230.0000,1,1,1,1,1.015883", "230.0000,2,1,1,1,1.015883")
     with pytest.raises(sosroa.InputError, match="generator 1 at bus 8.*--missing-as-loads"):
         read(raw)
     netted = read(edit(RAW, "100.000,   35.000", "60,30"))
@@ -388,11 +388,10 @@ def test_a_list_of_contingencies(read, tmp_path):
         ({"table": edit(TABLE, "xd_prime", "xd")}, 'no column is named "xd_prime"'),
         ({"table": edit(TABLE, "xd_prime", "xd_prime (ohm)")}, "is in ohm; give it in pu"),
         ({"grid": MATPOWER}, "GENCLS takes X'd from a RAW file"),
-        ({"grid": MATPOWER + "mpc.branch(5, 11) = 0;"}, "MATLAB code changes the data"),
-        ({"grid": MATPOWER + "mpc = scale_load(2, mpc);"}, "MATLAB code changes the data"),
+        ({"grid": MATPOWER + "mpc = scale_load(2, mpc);"}, "line 31: .*scale_load .* not run"),
         ({"grid": edit(RAW, "125.000", "2500.00")}, r"power flow does not converge.* bus \d"),
         ({"grid": RAW[: RAW.index("    6,    9")]}, "ends in its branch data"),
-        ({"grid": edit(RAW, " 33,", " 30,")}, "line 1: .*revision"),
+        ({"grid": edit(RAW, " 33,", " 23,")}, "line 1: .*revision"),
         ({"grid": edit(RAW, "16.5000,3", "16.5000,2")}, "slack|reference"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -442,3 +441,22 @@ def test_a_pandapower_network_is_the_same_grid(read, tmp_path):
         (8, 9, "2"),
     ]
     assert net.res_bus.empty  # the user's network is left as it was
+
+
+def test_a_pandapower_network_keeps_its_limits_its_results_and_its_dc_lines(read, tmp_path):
+    pp = pytest.importorskip("pandapower")
+    net = pp.create_empty_network(f_hz=60, sn_mva=100)
+    pp.create_buses(net, 3, 230, index=range(1, 4))
+    pp.create_ext_grid(net, 1, 1)
+    pp.create_gen(net, 2, 50, 1.05, min_q_mvar=-10, max_q_mvar=10)
+    for ends in ((2, 1), (2, 3)):
+        pp.create_line_from_parameters(net, *ends, 1, 0, 52.9, 0, 1)
+    pp.create_dcline(net, 1, 3, 20, 0, 0, 1, 1, 100, 0, 0, 0, 0)
+    (tmp_path / "table.csv").write_text("bus,H,xd_prime\n1,9,0.1\n2,4,0.2\n")
+    case = read_case(net, machines=tmp_path / "table.csv", damping=1)
+    assert case._point.outputs[1] == pytest.approx(0.5 + 0.1j)
+    assert case._point.demand == pytest.approx([0.2, 0, -0.2], abs=1e-6)
+    assert case._network.branches[0].line == pytest.approx((0.1j, 0))
+    pp.runpp(net, numba=False)
+    case = read_case(net, machines=tmp_path / "table.csv", damping=1)
+    assert abs(case._point.voltages[1]) == pytest.approx(1.05)

@@ -17,14 +17,21 @@ _MACHINES = {
     "GENCLS": (2, 0, None),
     "GENROU": (14, 4, 8),
     "GENROE": (14, 4, 8),
+    "GENDCO": (16, 4, 8),
+    "GENTPJ": (16, 4, 8),
     "GENTPJ1": (16, 4, 8),
     "GENTPJU1": (16, 4, 8),
     "GENQEC": (17, 5, 9),
     "GENQECU": (17, 5, 9),
+    "GENQEJ": (17, 5, 9),
+    "GENQEJU": (17, 5, 9),
+    "GENTRA": (9, 1, 5),
     "GENSAL": (12, 3, 7),
     "GENSAE": (12, 3, 7),
 }
-_CONVERTER = re.compile(r"REG[CF]\w+|WT[34]G\w+|PVG\w+|DERA\w*")
+# Inverters, batteries and static compensators: units with no rotor that swings.
+_CONVERTER = re.compile(r"REG[CF]\w+|WT[34]G\w+|PVG\w+|DERA\w*|CSVGN\d|CSTATT|CBEST|CSMEST")
+_RENEWABLE_GENERATOR = 101  # a user model's class
 
 
 @dataclass(frozen=True)
@@ -55,19 +62,20 @@ def is_machine(record: Record) -> bool:
 
 
 def is_converter(record: Record) -> bool:
-    return bool(_CONVERTER.fullmatch(record.model))
+    return bool(_CONVERTER.fullmatch(record.model)) or record.user_class == _RENEWABLE_GENERATOR
 
 
 def classical_data(
     records: Iterable[Record], network: Network
 ) -> tuple[dict[Key, Machine | None], list[str]]:
     """The machines, with None for a converter; and notes on what was ignored."""
-    known = {*((generator.bus, generator.id) for generator in network.generators), *network.idle}
+    running, idle = {(g.bus, g.id) for g in network.generators}, set(network.idle)
     machines: dict[Key, Machine | None] = {}
     ignored, retired = Counter[str](), []
     for record in records:
         if record.model not in _MACHINES and not is_converter(record):
-            if swallowed := _MACHINES.keys() & {str(value).upper() for value in record.values}:
+            words = {str(value).upper() for value in (record.id, *record.values)}
+            if swallowed := words & _MACHINES.keys():
                 raise InputError(
                     f"{record.place}: this record runs into a {min(swallowed)} record; "
                     "end it with /"
@@ -80,7 +88,9 @@ def classical_data(
                 f"{record.place}: no bus number and ID; write BUS '{record.model}' ID ... /"
             )
         key, name = (record.bus, record.id), f"{plain(record.id)} at bus {record.bus}"
-        if key not in known:
+        if key in idle:
+            continue
+        if key not in running:
             retired.append(f"{name} (line {record.line})")
         elif key in machines:
             raise InputError(f"{record.place}: generator {name} is given twice; keep one entry")

@@ -21,8 +21,8 @@ _ENDS = {
     "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
     "impedance": ("from_bus", "to_bus"),
 }
-_REFUSED = ("dcline", "vsc", "tcsc")
-_AS_LOADS = ("motor", "storage", "ward", "xward", "svc", "ssc")
+_REFUSED = ("vsc", "tcsc")
+_AS_LOADS = ("dcline", "motor", "storage", "ward", "xward", "svc", "ssc")
 
 
 def from_pandapower(original: Any) -> Network:
@@ -37,20 +37,7 @@ def from_pandapower(original: Any) -> Network:
             f"{source}: has a {name}, which the classical model lacks; "
             "replace it by loads or by an impedance"
         )
-    net = copy.deepcopy(original)
-    try:
-        importlib.import_module("pandapower").runpp(
-            net,
-            calculate_voltage_angles=True,
-            enforce_q_lims=False,
-            numba=False,
-            lightsim2grid=False,
-        )
-    except Exception as error:  # it has no one class for its failures
-        raise InputError(
-            f"{source}: pandapower's power flow fails ({plain(error, 200)}); "
-            "pandapower.diagnostic may find the cause"
-        ) from None
+    net = _solved(original, source)
     solved, lookup = net._ppc["internal"], net._pd2ppc_lookups["bus"]
     if "V" not in solved:  # it skips the power flow if every bus is a slack bus
         raise InputError(f"{source}: has only slack buses; add a generator with create_gen")
@@ -83,6 +70,33 @@ def from_pandapower(original: Any) -> Network:
     )
 
 
+def _solved(original: Any, source: str) -> Any:
+    """A copy, solved within the reactive limits, unless its own results come from ignoring them."""
+
+    def run(within_limits: bool) -> Any:
+        net = copy.deepcopy(original)
+        importlib.import_module("pandapower").runpp(
+            net,
+            calculate_voltage_angles=True,
+            enforce_q_lims=within_limits,
+            numba=False,
+            lightsim2grid=False,
+        )
+        return net
+
+    try:
+        if len(original.res_bus) == len(original.bus):
+            free = run(within_limits=False)
+            if np.allclose(free.res_bus.vm_pu, original.res_bus.vm_pu, 0, 1e-6, equal_nan=True):
+                return free
+        return run(within_limits=True)
+    except Exception as error:  # it has no one class for its failures
+        raise InputError(
+            f"{source}: pandapower's power flow fails ({plain(error, 200)}); "
+            "pandapower.diagnostic may find the cause"
+        ) from None
+
+
 def _branches(net: Any, solved: Any) -> Iterator[Branch]:
     """Circuits between two buses are numbered from 1, in the order of the tables."""
     is_live = solved["branch_is"]
@@ -91,7 +105,7 @@ def _branches(net: Any, solved: Any) -> Iterator[Branch]:
 
     def joined(members: range) -> tuple[tuple[int, ...], Any]:
         live = [rows[k] for k in members if is_live[k] and len(set(ends[rows[k]])) == 2]
-        nodes = sorted({int(node) for row in live for node in ends[row]})
+        nodes = list(dict.fromkeys(int(node) for row in live for node in ends[row]))
         matrix = np.zeros((len(nodes), len(nodes)), complex)
         for row in live:
             for node, current in zip(ends[row], currents, strict=True):
@@ -106,10 +120,13 @@ def _branches(net: Any, solved: Any) -> Iterator[Branch]:
             element = net[table].iloc[k] if table in _ENDS else {}
             buses = tuple(int(element[end]) for end in _ENDS.get(table, ()))
             parallel = int(element.get("parallel", 1))
+            matrix, line = matrix / parallel, None
+            if table == "line" and nodes == tuple(net._pd2ppc_lookups["bus"][list(buses)]):
+                line = -1 / matrix[0, 1], 2 * matrix[0].sum().imag
             for _ in range(parallel):
                 circuits[frozenset(buses)] += 1
                 if nodes:
-                    yield Branch(buses, str(circuits[frozenset(buses)]), nodes, matrix / parallel)
+                    yield Branch(buses, str(circuits[frozenset(buses)]), nodes, matrix, line)
 
 
 def _generators(
