@@ -1,0 +1,96 @@
+"""A case in the detailed model: its plants on the network, and the study of each contingency."""
+
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from sosroa.grid.detailed.fleet import Fleet
+from sosroa.grid.detailed.model import Frequency, Model, assemble
+from sosroa.grid.detailed.plant import Site
+from sosroa.grid.detailed.rest import Rest, rest_at
+from sosroa.grid.detailed.study import Study, rest_after
+from sosroa.grid.events import Circuit, Contingency
+from sosroa.grid.network import Phasors
+from sosroa.grid.reduction import Islands, Reduced, Reducer
+from sosroa.grid.swing import NoEquilibrium
+
+
+class Grid:
+    """`demand` is the power that each node draws, with the generators that are no plants."""
+
+    def __init__(self, name: str, site: Site, fleet: Fleet, demand: Phasors) -> None:
+        self._name, self.fleet, plants = name, fleet, fleet.plants
+        self._buses = list(dict.fromkeys(bus for plant in plants for bus in plant.buses))
+        loads = np.conj(demand) / abs(site.voltages) ** 2
+        # A current source is that voltage behind 1 per unit, beside a load of -1.
+        np.subtract.at(loads, [plant.node for plant in plants if plant.impedance is None], 1)
+        self.reducer = Reducer(
+            site.network,
+            loads,
+            [plant.node for plant in plants],
+            np.array([plant.impedance or 1 for plant in plants], complex),
+            [site.network.nodes[bus] for bus in self._buses],
+        )
+        self._before = self._matrix(self.reducer.before)
+        self._models: dict[tuple[int, ...], Model] = {}
+        # The faults at the two ends of a branch share what follows its trip.
+        self._rests: dict[frozenset[Circuit], Rest] = {}
+
+    @property
+    def model(self) -> Model:
+        return self._model(())
+
+    @cached_property
+    def start(self) -> Rest:
+        model = self.model
+        return rest_at(model, self._before, model.start, np.ones(len(model.states), bool))
+
+    @property
+    def eigenvalues(self) -> Phasors:
+        """Before any fault."""
+        return np.linalg.eigvals(self.model.field(self._before, self.model.start)[1]) + 0j
+
+    @property
+    def notes(self) -> list[str]:
+        counts = Counter(model for plant in self.fleet.plants for model in plant.models)
+        notes = [f"The devices are {_counted(counts.items())}.", *self.fleet.notes]
+        if self.start.growing:
+            notes.append(f"Unstable at rest, before any fault: {self.start.growing}.")
+        if self.model.frequency is not Frequency.HELD:
+            notes.append(
+                "No governor and no damping holds the frequency, so it drifts after a trip, and "
+                "only the differences between machines are judged."
+            )
+        return notes
+
+    def study(self, contingency: Contingency) -> Study:
+        """Raises Islands or NoEquilibrium if there is nothing to return to."""
+        stages, plants = self.reducer.stages(contingency), self.fleet.plants
+        lost = stages.lost.sources
+        kept = [plant for k, plant in enumerate(plants) if k not in lost]
+        if len(kept) < 2 or all(plant.impedance is None for plant in kept):
+            raise Islands("too few machines remain, so there is no synchronism to keep")
+        if self.start.growing:
+            raise NoEquilibrium(f"unstable at rest before the fault: {self.start.growing}")
+        model, after = self._model(lost), self._matrix(stages.after)
+        live, trips = ~np.isin(model.owners, lost), frozenset(contingency.trips)
+        if not trips:
+            self._rests[trips] = self.start
+        elif trips not in self._rests:
+            self._rests[trips] = rest_after(model, self.start, self._before, after, live)
+        name = f"{self._name}, detailed model, {contingency}"
+        return Study(name, model, self._matrix(stages.during), after, live, self._rests[trips])
+
+    def _model(self, lost: tuple[int, ...]) -> Model:
+        if lost not in self._models:
+            self._models[lost] = assemble(self.fleet.plants, self._buses, lost)
+        return self._models[lost]
+
+    def _matrix(self, reduced: Reduced) -> Phasors:
+        return reduced.voltages * [plant.factor for plant in self.fleet.plants]
+
+
+def _counted(counts: Iterable[tuple[str, int]]) -> str:
+    return ", ".join(f"{count} {model}" for model, count in counts)

@@ -1,0 +1,1 @@
+"""Machines, their controls and inverters, each drawn from a few blocks."""
