@@ -175,7 +175,8 @@ def _source(model: Model, slots: _Slots) -> str:
         parts[f"source{k}"] = _formulas(f"source{k}", results, inputs)
     parts["network"] = _network(slots)
     for k in range(len(model.plants)):
-        results = {slots.rates + j: model.rates[j] for j in np.flatnonzero(model.owners == k)}
+        own = np.flatnonzero(model.owners == k).tolist()
+        results = {slots.rates + j: model.rates[j] for j in own}
         parts[f"rates{k}"] = _formulas(f"rates{k}", results, inputs)
     field = _Function("field")
     for name in parts:

@@ -23,7 +23,7 @@ class Grid:
     def __init__(self, name: str, site: Site, fleet: Fleet, demand: Phasors) -> None:
         self._name, self.fleet, plants = name, fleet, fleet.plants
         self._buses = list(dict.fromkeys(bus for plant in plants for bus in plant.buses))
-        loads = np.conj(demand) / abs(site.voltages) ** 2
+        loads = (np.conj(demand) / abs(site.voltages) ** 2).astype(complex)
         # A current source is that voltage behind 1 per unit, beside a load of -1.
         np.subtract.at(loads, [plant.node for plant in plants if plant.impedance is None], 1)
         self.reducer = Reducer(
@@ -50,7 +50,7 @@ class Grid:
     @property
     def eigenvalues(self) -> Phasors:
         """Before any fault."""
-        return np.linalg.eigvals(self.model.field(self._before, self.model.start)[1]) + 0j
+        return np.linalg.eigvals(self.model.field(self._before, self.model.start)[1]).astype(complex)
 
     @property
     def notes(self) -> list[str]:

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from itertools import count
+from typing import Any
 
 from sosroa.grid.devices.signals import Signal, Value, walk
 
@@ -53,7 +54,8 @@ class Writer:
         return f"({text})" if rank < least else text
 
     def _written(self, signal: Signal) -> tuple[str, int]:
-        match signal.kind, *signal.parts:
+        shape: tuple[Any, ...] = signal.kind, *signal.parts
+        match shape:
             case ("symbol",):
                 return signal.name, _ATOM
             case "+" | "-", a, b:
