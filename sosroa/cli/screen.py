@@ -19,7 +19,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add = parser.add_argument_group("the machines").add_argument
     add("--dyr", metavar="FILE", help="a PSS/E dynamics file")
-    add("--machines", metavar="CSV", help="columns bus, H, xd_prime, and optionally id, D, mbase")
+    add(
+        "--machines", metavar="TABLE", help="CSV or xlsx: bus, H, xd_prime; optionally id, D, mbase"
+    )
     add("--damping", type=float, metavar="R", help="D/M per second, in place of every D")
     add("--frequency", type=float, metavar="HZ", help="by default the case's, or else 60")
     add(
@@ -28,14 +30,25 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument_group(
         "the faults (by default every branch, at each end)"
     ).add_argument
-    add("--fault", metavar="BUS", help="the bus of one fault")
-    add("--trip", metavar="FROM-TO[:CIRCUIT]", help="the branch that opens to clear it")
     add(
-        "--contingencies", metavar="CSV", help="columns fault_bus, from, to, and optionally circuit"
+        "--fault",
+        action="append",
+        metavar="BUS",
+        help="the bus of one fault; or FROM-TO@0.3, 30%% along a line that then opens",
     )
+    add(
+        "--trip",
+        action="append",
+        metavar="FROM-TO[:CIRCUIT]",
+        help="a branch that opens to clear it; repeat for several",
+    )
+    add("--contingencies", metavar="TABLE", help="CSV or xlsx: fault_bus, from, to, circuit, ...")
+    add("--fault-impedance", default="0", metavar="Z", help="per unit, as 0.004j or 0.01+0.02j")
+    add("--lose-islands", action="store_true", help="drop what a trip cuts off; screen the rest")
     add("--breaker", type=float, metavar="S", help="give each a verdict at this clearing time")
     add("--longest", type=float, default=1, metavar="S", help="the longest time to try; 1 s")
     add = parser.add_argument_group("the run").add_argument
+    add("--simulate-only", action="store_true", help="estimate the times, and prove nothing")
     add("-o", "--output", metavar="FOLDER", help="where to save certificates; a rerun resumes")
     add("--csv", metavar="FILE", help="also write the table")
     add("--plot", metavar="FILE", help="also draw it, as .png, .pdf or .svg")
@@ -53,10 +66,12 @@ def run(options: Namespace) -> int:
     if options.jobs < 1:
         raise InputError("--jobs: not positive; give 1 or more")
     is_single = options.fault is not None
-    if is_single != (options.trip is not None) or (is_single and options.contingencies):
-        raise InputError("--fault and --trip: give both, or else a list with --contingencies")
+    if options.trip and not is_single:
+        raise InputError("--fault and --trip: a trip clears a fault; give its bus with --fault")
+    if is_single and (options.fault[1:] or options.contingencies):
+        raise InputError("--fault: give it once, or else list all the faults with --contingencies")
     if options.save_problem and not is_single:
-        raise InputError("--save-problem: it holds one contingency; give --fault and --trip")
+        raise InputError("--save-problem: it holds one contingency; give --fault and any --trip")
     case = power.read_case(
         options.case,
         options.dyr,
@@ -65,9 +80,11 @@ def run(options: Namespace) -> int:
         frequency=options.frequency,
         missing_as_loads=options.missing_as_loads,
     )
-    asked = case.contingencies(options.contingencies)
+    shared = options.fault_impedance, options.lose_islands
     if is_single:
-        asked = [case.contingency(options.fault, options.trip)]
+        asked = [case.contingency(options.fault[0], options.trip, *shared)]
+    else:
+        asked = case.contingencies(options.contingencies, *shared)
     if options.output:  # first, since the table and the chart may go there too
         make_folder(options.output)
     inputs = [options.case, options.dyr, options.machines, options.contingencies]
@@ -87,6 +104,7 @@ def run(options: Namespace) -> int:
             output=options.output,
             time_limit=options.time_limit,
             progress=not options.quiet,
+            simulate_only=options.simulate_only,
         )
 
     def draw(path: str) -> None:

@@ -4,24 +4,40 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from sosroa.errors import InputError, plain
 from sosroa.grid import power_flow
-from sosroa.grid.events import Contingency as Contingency
-from sosroa.grid.events import Trips, contingency_in, every_branch
+from sosroa.grid.events import Contingency, Trips, contingency_in, every_branch
 from sosroa.grid.io.contingency_table import Contingencies, read_contingencies
 from sosroa.grid.io.dyr import Record
 from sosroa.grid.io.machine_data import Key, Machine
-from sosroa.grid.network import TIE, Generator, Network
+from sosroa.grid.network import TIE, Generator, Network, listed
 from sosroa.grid.reduction import Islands as Islands
 from sosroa.grid.reduction import Reducer
 from sosroa.grid.swing import Disturbance, Swing
 from sosroa.grid.units import units_of
 from sosroa.model.problem import Problem
 from sosroa.runtime.files import FilePath, write_atomically
+
+
+@dataclass(frozen=True)
+class Loss:
+    """What a contingency cuts off, with its powers before the fault."""
+
+    buses: tuple[int, ...]
+    generators: tuple[Key, ...]  # the bus and ID of each
+    generation_mw: float
+    load_mw: float
+
+    def __str__(self) -> str:
+        powers = {"generation": self.generation_mw, "load": self.load_mw}
+        amounts = " and ".join(f"{mw:g} MW of {kind}" for kind, mw in powers.items() if mw)
+        buses = f"bus{'es' * (len(self.buses) > 1)} {listed(self.buses)}"
+        return f"loses {buses}, with {amounts}" if amounts else f"loses {buses}"
 
 
 class Case:
@@ -62,7 +78,7 @@ class Case:
             rates,
             outputs.real,
         )
-        loads = np.conj(demand) / abs(point.voltages) ** 2
+        loads = np.conj(demand / abs(point.voltages) ** 2).astype(complex)
         self._reducer = Reducer(network, loads, at, impedances)
         if not self._swing.is_stable(self._reducer.before.admittance, self._swing.angles):
             self.notes += (
@@ -130,7 +146,9 @@ class Case:
         """Write one contingency as a problem file."""
         contingency = self.contingency(fault_bus, trip, fault_impedance, lose_islands)
         text = disturbance(self, contingency).toml()
-        comments = "".join(f"# {plain(line, 1000)}\n" for line in (self, *self.notes))
+        lost = loss(self, contingency)
+        lines = self, *self.notes, *([f"Clearing {lost}."] if lost else [])
+        comments = "".join(f"# {plain(line, 1000)}\n" for line in lines)
         write_atomically(path, (comments + text).encode())
 
     def _constants(self, generator: Generator, machine: Machine) -> tuple[complex, float, float]:
@@ -160,6 +178,21 @@ def disturbance(case: Case, contingency: Contingency) -> Disturbance:
     """The model during and after a fault. Raises Islands or NoEquilibrium if there is none."""
     stages = case._reducer.stages(contingency)
     return Disturbance.of(f"{case.name}, {contingency}", case._swing, stages)
+
+
+def loss(case: Case, contingency: Contingency) -> Loss | None:
+    """Raises Islands if something is cut off, and the contingency does not allow that."""
+    cut = case._reducer.cut_off(contingency)
+    if not cut.buses:
+        return None
+    nodes, base = set(cut.nodes), case._network.base
+    units = [unit for unit in case._units if unit.generator.node in nodes]
+    return Loss(
+        cut.buses,
+        tuple((unit.generator.bus, unit.generator.id) for unit in units),
+        round(base * sum(unit.output.real for unit in units), 2),
+        round(base * float(case._point.demand[list(nodes)].real.sum()), 2),
+    )
 
 
 def _names(generators: Sequence[Generator]) -> tuple[str, ...]:

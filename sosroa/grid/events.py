@@ -3,9 +3,9 @@
 import cmath
 import numbers
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from itertools import permutations
 from typing import Any, Self
 
@@ -102,18 +102,17 @@ def contingency_in(
     for circuit in circuits:
         distinct.setdefault(branch_of(network, circuit), circuit)
     trips = tuple(distinct.values())
-    parallel = parallel_of(network, trips)
+    parallel = _parallel(network, trips)
     return Contingency(bus, trips, along, impedance_of(impedance), bool(lose_islands), parallel)
 
 
 def every_branch(network: Network, impedance: Any, lose_islands: bool) -> Iterator[Contingency]:
     """Each branch opened, after a fault at each of its ends."""
     z = impedance_of(impedance)
-    pairs = Counter(pair for b in network.branches for pair in permutations(b.buses, 2))
     for branch in network.branches:
         first, second, *_ = branch.buses
         trips = ((first, second, branch.circuit),)
-        parallel = trips if pairs[first, second] > 1 else ()
+        parallel = _parallel(network, trips)
         for bus in branch.buses:
             yield Contingency(bus, trips, None, z, bool(lose_islands), parallel)
 
@@ -143,14 +142,21 @@ def branch_of(network: Network, circuit: Circuit, role: str = "trip") -> Branch:
     )
 
 
-def parallel_of(network: Network, trips: Iterable[Circuit]) -> tuple[Circuit, ...]:
+def _parallel(network: Network, trips: Iterable[Circuit]) -> tuple[Circuit, ...]:
     return tuple(one for one in trips if len(_between(network, *one[:2])) > 1)
 
 
 def _between(network: Network, first: int, second: int) -> list[Branch]:
-    if first == second:
-        return []
-    return [one for one in network.branches if first in one.buses and second in one.buses]
+    return _by_ends(network).get((first, second), [])
+
+
+@lru_cache(maxsize=2)
+def _by_ends(network: Network) -> dict[tuple[int, ...], list[Branch]]:
+    found: dict[tuple[int, ...], list[Branch]] = {}
+    for branch in network.branches:
+        for ends in set(permutations(branch.buses, 2)):
+            found.setdefault(ends, []).append(branch)
+    return found
 
 
 def impedance_of(value: Any) -> complex:

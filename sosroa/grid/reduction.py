@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from sosroa.errors import InputError
 from sosroa.grid.events import Contingency, branch_of
-from sosroa.grid.network import Branch, Network, Phasors, islands, listed, stamped, two_port
+from sosroa.grid.network import Branch, Network, Phasors, listed, stamped, two_port
 
 
 class Islands(InputError):
@@ -64,14 +65,16 @@ class Reducer:
         self._ties = 1 / np.asarray(impedances, complex)
         self._shunts = network.shunts + loads
         np.add.at(self._shunts, self._at, self._ties)
+        # Each branch as links from its first node to its others, to find islands quickly.
+        self._numbers = {branch: k for k, branch in enumerate(network.branches)}
+        links = [(k, b.nodes[0], node) for b, k in self._numbers.items() for node in b.nodes[1:]]
+        self._links = np.array(links, int).reshape(-1, 3)
+        self._buses, self._nodes = np.array(list(network.nodes.items())).T
         self.before = self._reduced(network.branches, self._shunts)
 
     def stages(self, contingency: Contingency) -> Stages:
         """Raises Islands if the trips cut something off, unless the contingency allows that."""
         lost = self.cut_off(contingency)
-        if lost.buses and not contingency.lose_islands:
-            buses = f"bus{'es' * (len(lost.buses) > 1)} {listed(lost.buses)}"
-            raise Islands(f"opening {contingency.branch} cuts off {buses}")
         after = self.before
         if contingency.trips:
             after = self._reduced(self._closed(contingency), self._shunts, lost.nodes)
@@ -79,24 +82,25 @@ class Reducer:
         return Stages(self.before, self._during(contingency), after, lost)
 
     def cut_off(self, contingency: Contingency) -> CutOff:
-        network = self._network
-        links = (branch.nodes for branch in self._closed(contingency))
-        island = islands(links, len(self._shunts))
-        is_lost = island != np.bincount(island[list(network.nodes.values())]).argmax()
+        """Raises Islands as `stages` does, at far less cost."""
+        opened, size = self._opened(contingency), len(self._shunts)
+        is_closed = ~np.isin(self._links[:, 0], [self._numbers[branch] for branch in opened])
+        ends = self._links[is_closed, 1:].T
+        graph = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), (size, size))
+        island = connected_components(graph, directed=False)[1]
+        is_lost = island != np.bincount(island[self._nodes]).argmax()
         # A transformer's star point, or a joint between a line's sections, opens with its branch.
-        inner = {
-            node
-            for branch in self._opened(contingency)
-            for node in set(branch.nodes) - {network.nodes[bus] for bus in branch.buses}
-            if not self._shunts[node] - network.shunts[node]
-        }
-        return CutOff(
-            tuple(
-                bus for bus, node in network.nodes.items() if is_lost[node] and node not in inner
-            ),
-            tuple(np.flatnonzero(is_lost).tolist()),
-            tuple(np.flatnonzero(is_lost[self._at]).tolist()),
-        )
+        is_inner = np.zeros(size, bool)
+        for branch in opened:
+            inner = set(branch.nodes) - {self._network.nodes[bus] for bus in branch.buses}
+            is_inner[list(inner)] = True
+        is_bare = is_inner & (self._shunts == self._network.shunts)
+        buses = self._buses[(is_lost & ~is_bare)[self._nodes]].tolist()
+        if buses and not contingency.lose_islands:
+            named = f"bus{'es' * (len(buses) > 1)} {listed(buses)}"
+            raise Islands(f"opening {contingency.branch} cuts off {named}")
+        nodes, sources = np.flatnonzero(is_lost), np.flatnonzero(is_lost[self._at])
+        return CutOff(tuple(buses), tuple(nodes.tolist()), tuple(sources.tolist()))
 
     def _opened(self, contingency: Contingency) -> list[Branch]:
         return [branch_of(self._network, circuit) for circuit in contingency.trips]

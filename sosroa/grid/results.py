@@ -5,17 +5,18 @@ import math
 import textwrap
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sosroa.certificate.certificate import Certificate, load_certificate
 from sosroa.errors import plain
-from sosroa.grid.case import Case, Contingency
-from sosroa.grid.events import parallel_of
+from sosroa.grid.case import Case, Loss
+from sosroa.grid.events import Circuit, Contingency
 from sosroa.grid.io.table_writing import write_rows
+from sosroa.grid.models import Classical, Model
+from sosroa.public.certificate import Certificate, load_certificate
 from sosroa.runtime.files import FilePath
 
 if TYPE_CHECKING:
@@ -23,13 +24,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Most critical first. A trip that islands has no time to be ranked by.
-_STATUSES = ("no_equilibrium", "error", "not_proved", "proved", "islands")
+_STATUSES = ("no_equilibrium", "error", "not_proved", "proved", "simulated", "islands")
 _CHART_ROWS = 60
-_SCOPE = (
+_PROVED = (
     "Proved: after every clearing time up to the one shown, the machines return to synchronism. "
-    "That is about the classical model, which each certificate holds: constant voltages behind "
-    "X'd, loads as impedances, no controls, no reactive limits, fixed taps. The simulated time is "
-    "an estimate of the first that fails."
+    "That is about the {0.name} model, which each certificate holds: {0.assumptions}. The "
+    "simulated time is an estimate of the first that fails."
+)
+_SIMULATED = (
+    "Nothing is proved: each time is an estimate of the first clearing time that fails, by "
+    "simulation of the {0.name} model: {0.assumptions}."
 )
 
 
@@ -37,9 +41,9 @@ _SCOPE = (
 class Result:
     """What became of one contingency. Times are in seconds."""
 
-    fault_bus: int
-    trip: tuple[int, int, str]  # from, to and circuit
-    status: str  # proved, not_proved, islands, no_equilibrium or error
+    fault_bus: int  # for a fault along a line, the end that it is measured from
+    trip: Circuit | None  # from, to and circuit of the first branch that opens
+    status: str  # proved, simulated, not_proved, islands, no_equilibrium or error
     clearing_time: float | None = None  # every clearing time up to this is proved to hold
     simulated_clearing_time: float | None = None  # an estimate of the first that fails, if any does
     seconds: float = 0
@@ -48,10 +52,38 @@ class Result:
     path: Path | None = None  # of the saved certificate
     reused: bool = False  # whether an earlier run had made that
     text: str | None = field(default=None, repr=False)  # the certificate, if it is not saved
+    model: str = Classical.name
+    lost: Loss | None = None  # what the trips cut off
+    is_simulated: bool = False  # so a simulated time of None means that none failed
+    event: Contingency | None = field(default=None, repr=False)  # read it as `contingency`
+
+    @classmethod
+    def of(cls, contingency: Contingency, status: str, **rest: Any) -> "Result":
+        return cls(contingency.fault_bus, contingency.trip, status, event=contingency, **rest)
 
     @property
     def contingency(self) -> Contingency:
-        return Contingency(self.fault_bus, (self.trip,))
+        return self.event or Contingency(self.fault_bus, (self.trip,) if self.trip else ())
+
+    @property
+    def name(self) -> str:
+        return str(self.contingency)
+
+    @property
+    def trips(self) -> tuple[Circuit, ...]:
+        return self.contingency.trips
+
+    @property
+    def along(self) -> float | None:
+        return self.contingency.along
+
+    @property
+    def fault_impedance(self) -> complex:
+        return self.contingency.impedance
+
+    @property
+    def remarks(self) -> str:
+        return "; ".join(str(part) for part in (self.lost, self.message) if part)
 
     @cached_property
     def certificate(self) -> Certificate | None:
@@ -65,15 +97,21 @@ class Result:
         """What --json prints."""
         facts = {
             "fault_bus": self.fault_bus,
-            "trip": list(self.trip),
+            "trip": self.trip and list(self.trip),
+            "trips": list(map(list, self.trips)),
+            "name": self.name,
+            "model": self.model,
             "status": self.status,
             "clearing_time": self.clearing_time,
             "simulated_clearing_time": self.simulated_clearing_time,
             "seconds": round(self.seconds, 2),
         }
         extras = {
+            "along": self.along,
+            "fault_impedance": self.fault_impedance and self.contingency.impedance_name,
+            "lost": self.lost and asdict(self.lost),
             "verdict": self.verdict,
-            "message": self.message,
+            "message": self.remarks,
             "certificate": self.path and str(self.path),
             "reused": self.reused,
         }
@@ -84,19 +122,30 @@ class Screening(list[Result]):
     """In the order of the contingencies. It prints as a table, with the most critical first."""
 
     def __init__(
-        self, results: Iterable[Result], case: Case, breaker: float | None, longest: float
+        self,
+        results: Iterable[Result],
+        case: Case,
+        breaker: float | None,
+        longest: float,
+        model: Model | None = None,
+        notes: Iterable[str] = (),
     ) -> None:
         super().__init__(results)
         self.case, self.breaker, self.longest = case, breaker, longest
+        self.model, self._notes = model or Classical(case), tuple(notes)
 
     def ranked(self) -> list[Result]:
         """The results with the most critical first."""
-        return sorted(self, key=lambda r: (_STATUSES.index(r.status), r.clearing_time or 0))
+        return sorted(self, key=lambda r: (_STATUSES.index(r.status), _time(r)))
 
     @property
     def notes(self) -> list[str]:
         """What the proofs are about, and what was ignored or assumed."""
-        notes = [_SCOPE, *self.case.notes]
+        statuses = {result.status for result in self}
+        scope = _PROVED if "proved" in statuses else _SIMULATED
+        notes = [scope.format(self.model), *self.model.notes, *self._notes]
+        if any(r.status == "islands" and not r.contingency.lose_islands for r in self):
+            notes.append("--lose-islands would drop what a trip cuts off, and screen the rest.")
         if self.breaker is not None and self.breaker > self.longest:
             notes.append(
                 f"The breaker's time is beyond the longest tried, {self.longest:g} s, so nothing "
@@ -109,7 +158,7 @@ class Screening(list[Result]):
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         notes = [textwrap.fill(note, 100) for note in self.notes]
-        return "\n".join([str(self.case), "", *table, "", self._totals(), "", *notes])
+        return "\n".join([str(self.model), "", *table, "", self._totals(), "", *notes])
 
     def _repr_html_(self) -> str:
         from sosroa.present.notebook import picture, table
@@ -121,14 +170,22 @@ class Screening(list[Result]):
         """Write the table, with the most critical first. It can be read back as contingencies."""
         columns = ["status", "clearing_time", "simulated_clearing_time", "verdict"]
         columns += ["seconds", "certificate", "message"]
-        rows: list[list[object]] = [["fault_bus", "bus_name", "from", "to", "circuit", *columns]]
+        events = ["trip", "fault_impedance", "lose_islands"]
+        rows: list[list[object]] = [
+            ["fault_bus", "bus_name", "from", "to", "circuit", *columns, "model", *events]
+        ]
         for r in self.ranked():
-            name = self.case.bus_names[r.fault_bus]
-            rows.append([r.fault_bus, name, *r.trip, *map(r.facts.get, columns)])
+            one = r.contingency
+            fault = r.fault_bus if one.along is None else one.place
+            row = [fault, self.case.bus_names[r.fault_bus], *(r.trip or ("", "", ""))]
+            row += [*map(r.facts.get, columns), r.model, one.branch if r.trips[1:] else ""]
+            rows.append([*row, r.facts.get("fault_impedance"), "yes" if one.lose_islands else ""])
         write_rows(path, rows)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Proved and simulated times against the breaker's, for the most critical contingencies."""
+        from matplotlib.transforms import ScaledTranslation
+
         from sosroa.present.plot import BLUE, RED, axes_or_new
 
         shown, is_new, ax = self._charted(), ax is None, axes_or_new(ax)
@@ -140,25 +197,35 @@ class Screening(list[Result]):
             if bars := {k: time for k, time in bars.items() if time}:
                 name = "proved time" + (f": {verdict}" if verdict else "")
                 ax.barh(list(bars), list(bars.values()), 0.7, color=colour, label=name)
-        times = [r.simulated_clearing_time or math.nan for r in shown]
-        name = "first failure in simulation"
-        ax.plot(times, range(len(shown)), "D", color="black", markersize=4, label=name)
+        for is_failing in (True, False):
+            marks = {k: r for k, r in enumerate(shown) if _is_marked(r, is_failing)}
+            times = [
+                r.simulated_clearing_time if is_failing else self.longest for r in marks.values()
+            ]
+            name = "first failure in simulation" if is_failing else "no failure up to here"
+            if marks:
+                style = {"color": "black", "markersize": 4, "label": name, "clip_on": False}
+                ax.plot(times, list(marks), "D" if is_failing else ">", **style)  # type: ignore[arg-type]
         for k, r in enumerate(shown):
-            if r.status != "proved":
+            if r.status not in ("proved", "simulated"):
                 ax.text(0, k, " " + r.status.replace("_", " "), color=RED, va="center", fontsize=9)
+            elif r.status == "simulated":  # a stem, since a bar stands for a proof
+                colour = RED if r.verdict == "insecure" else "0.6"
+                ax.hlines(k, 0, min(_time(r), self.longest), colour, "dotted", zorder=1)
         if self.breaker is not None:
             name = f"breaker, {self.breaker:g} s"
             ax.axvline(self.breaker, color="black", linestyle="dashed", linewidth=1, label=name)
-        names = [f"fault {r.fault_bus}, trip {self._named(r).branch}" for r in shown]
+        names = [r.name + (" (island lost)" if r.lost else "") for r in shown]
         ax.set_yticks(range(len(shown)), names, fontsize=9, parse_math=False)
         ax.set(xlabel="clearing time (s)", xlim=(0, None), ylim=(max(len(shown), 1) - 0.4, -0.6))
         ax.spines[["top", "right"]].set_visible(False)
-        title = f"{self.case}\n{self._totals()}"
+        title = f"{self.model}\n{self._totals()}"
         if len(shown) < sum(r.status != "islands" for r in self):
             title += f"\nThe {len(shown)} most critical"
         ax.set_title(title, fontsize=9, parse_math=False)
-        below = (0.5, -0.5 / (self._size()[1] - 1.6))  # half an inch under the axis
-        ax.legend(loc="upper center", bbox_to_anchor=below, ncols=3, frameon=False, fontsize=9)
+        below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)  # in inches
+        anchor = {"bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+        ax.legend(loc="upper center", ncols=3, frameon=False, fontsize=9, **anchor)
         return ax
 
     def figure(self) -> "Figure":
@@ -169,10 +236,6 @@ class Screening(list[Result]):
         self.plot(figure.add_subplot())
         return figure
 
-    def _named(self, result: Result) -> Contingency:
-        trips = (result.trip,)
-        return Contingency(result.fault_bus, trips, parallel=parallel_of(self.case._network, trips))
-
     def _charted(self) -> list[Result]:
         return [result for result in self.ranked() if result.status != "islands"][:_CHART_ROWS]
 
@@ -181,21 +244,34 @@ class Screening(list[Result]):
 
     def _cells(self) -> list[list[str]]:
         verdict = "" if self.breaker is None else f"at {self.breaker:g} s"
-        rows = [["fault", "name", "trip", "status", "proved (s)", "simulated (s)", verdict, ""]]
+        rows = [
+            [
+                "fault",
+                "name",
+                "through",
+                "trip",
+                "status",
+                "proved (s)",
+                "simulated (s)",
+                verdict,
+                "",
+            ]
+        ]
         for r in self.ranked():
-            simulated = f"over {self.longest:g}" if r.status == "proved" else "-"
+            simulated = f"over {self.longest:g}" if r.is_simulated else "-"
             if r.simulated_clearing_time is not None:
                 simulated = f"{r.simulated_clearing_time:.4f}"
             rows.append(
                 [
-                    str(r.fault_bus),
-                    plain(self.case.bus_names[r.fault_bus], 24),
-                    self._named(r).branch,
+                    r.contingency.place,
+                    "" if r.along else plain(self.case.bus_names[r.fault_bus], 24),
+                    r.contingency.impedance_name if r.fault_impedance else "",
+                    r.contingency.branch or "none",
                     r.status.replace("_", " "),
                     "-" if r.clearing_time is None else rounded_down(r.clearing_time),
                     simulated,
                     r.verdict or "",
-                    plain(r.message, 400),
+                    plain(r.remarks, 400),
                 ]
             )
         used = [k for k in range(len(rows[0])) if any(row[k] for row in rows[1:] or rows)]
@@ -210,6 +286,18 @@ class Screening(list[Result]):
         if self.breaker is not None:
             text += f" At {self.breaker:g} s: {tally(r.verdict or '' for r in self)}."
         return text
+
+
+def _time(result: Result) -> float:
+    """By which it is ranked."""
+    times = result.clearing_time, result.simulated_clearing_time, math.inf
+    return next(time for time in times if time is not None)
+
+
+def _is_marked(result: Result, is_failing: bool) -> bool:
+    if result.simulated_clearing_time is None:
+        return result.is_simulated and not is_failing
+    return is_failing
 
 
 def rounded_down(time: float) -> str:

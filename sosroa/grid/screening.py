@@ -2,33 +2,45 @@
 
 import hashlib
 import json
+import os
 import re
-import time
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+from sosroa import tuning
 from sosroa.certificate.account import account_of, with_account
-from sosroa.certificate.certificate import contents
-from sosroa.certificate.drafts import with_notes
+from sosroa.certificate.proved import contents
 from sosroa.clearing import clearing_time
-from sosroa.errors import InputError, outcome_of, plain
-from sosroa.grid.case import Case, Contingency, Islands, disturbance
+from sosroa.errors import InputError, NotProved, outcome_of, plain
+from sosroa.grid.case import Case, Loss, loss
+from sosroa.grid.events import Contingency
+from sosroa.grid.io.contingency_table import Contingencies
+from sosroa.grid.meter import Meter
+from sosroa.grid.models import Classical, Model, Study
 from sosroa.grid.reading import positive
-from sosroa.grid.results import Result, Screening, rounded_down
+from sosroa.grid.reduction import Islands
+from sosroa.grid.results import Result, Screening
 from sosroa.grid.resuming import Saved, reusable, saved_like
-from sosroa.grid.swing import Disturbance, NoEquilibrium
-from sosroa.runtime.clock import Stop
-from sosroa.runtime.files import FilePath, check_writable, make_folder, write_atomically
+from sosroa.grid.swing import NoEquilibrium
+from sosroa.kernel import limits
+from sosroa.public.drafts import with_notes
+from sosroa.runtime.clock import Clock, OutOfTime, Stop
+from sosroa.runtime.files import FilePath, check_writable, make_folder, read_text, write_atomically
 from sosroa.runtime.jobs import Ended, run_jobs
 from sosroa.runtime.process import one_blas_thread
-from sosroa.runtime.progress import Listener, Progress, tell
+from sosroa.runtime.progress import Listener
 
 _SIMULATED = "The first clearing time that fails in simulation, an estimate in seconds: "
+
+
+@dataclass(frozen=True)
+class _Options:
+    longest: float
+    time_limit: float | None
+    simulate_only: bool
 
 
 @dataclass(frozen=True)
@@ -36,11 +48,11 @@ class _Task:
     """All that a worker needs; it may have no access to the files."""
 
     contingency: Contingency
-    model: Disturbance
-    longest: float
-    time_limit: float | None
-    notes: tuple[str, ...]
-    saved: tuple[Saved, ...]  # what earlier runs left for this contingency
+    options: _Options
+    # These are filled in when its turn comes.
+    study: Study | None = None
+    notes: tuple[str, ...] = ()
+    saved: tuple[Saved, ...] = ()  # what earlier runs left for this contingency
 
 
 def screen(
@@ -53,14 +65,20 @@ def screen(
     output: FilePath | None = None,
     time_limit: float | None = None,
     progress: Listener = False,
+    fault_impedance: complex | str = 0,
+    lose_islands: bool = False,
+    simulate_only: bool = False,
 ) -> Screening:
     """Prove a clearing time, of at most `longest` seconds, for each contingency.
 
-    `contingencies` are pairs (fault_bus, trip), or the path of a CSV file; by default every branch
-    is faulted at each end. They run on `executor` if one is given, each for at most `time_limit`
-    seconds. Certificates are saved in the folder `output` as they are made, and a later run reuses
-    them. With `breaker`, each result has a verdict at that clearing time. A failure becomes a
-    result, and Ctrl-C returns what there is.
+    `contingencies` come from `case.contingency`, or are tuples of its arguments, as (fault_bus,
+    trip); or give the path of a table. By default every branch is faulted at each end.
+    `fault_impedance` and `lose_islands` are for all that do not state their own.
+
+    They run on `executor` if one is given, each for at most `time_limit` seconds. Certificates are
+    saved in the folder `output` as they are made, and a later run reuses them. With `breaker`, each
+    result has a verdict at that clearing time. With `simulate_only` nothing is proved. A failure
+    becomes a result, and Ctrl-C returns what there is.
     """
     if not isinstance(case, Case):
         raise InputError("screen: the first argument is not a case; use sosroa.power.read_case")
@@ -69,70 +87,124 @@ def screen(
         None if value is None else positive(value, place, "it in seconds")
         for value, place in ((breaker, "--breaker"), (time_limit, "--time-limit"))
     )
-    asked = _listed(case, contingencies)
-    folder = None if output is None else make_folder(output)
-
-    results: dict[Contingency, Result] = {}
-    models: dict[str, Disturbance] = {}
-    groups = defaultdict(list)  # like circuits in parallel give one model, and share its proof
-    for contingency in dict.fromkeys(asked):
-        try:
-            model = disturbance(case, contingency)
-        except Exception as error:
-            results[contingency] = _failure(contingency, error)
-            continue
-        identity = json.dumps([model.tables(), longest, time_limit])
-        digest = hashlib.sha256(identity.encode()).hexdigest()
-        models.setdefault(digest, model)
-        groups[digest].append(contingency)
-
-    paths: dict[Contingency, Path] = {}
-    tasks = []
-    for digest, group in groups.items():
-        if folder:
-            paths |= {one: folder / _file_name(one, digest) for one in group}
-            check_writable(paths[group[0]])
-        notes = [f"The model is {case}.", *case.notes]
-        notes += [f"It is also that of {other}." for other in group[1:]]
-        saved = saved_like(paths[group[0]]) if folder else ()
-        tasks.append(_Task(group[0], models[digest], longest, time_limit, tuple(notes), saved))
-
-    members, meter = {group[0]: group for group in groups.values()}, _Meter(tasks, progress)
-    if alike := sum(map(len, groups.values())) - len(groups):
-        meter.say(f"{alike} more have the same equations as one of those, and share its proof")
-
-    def deliver(index: int, ended: Ended[Result]) -> None:
-        result = replace(ended.value, seconds=ended.seconds)
-        for one in members[result.contingency]:
-            own = replace(result, fault_bus=one.fault_bus, trip=one.trip)
-            results[one] = _save(own, paths.get(one))
-        if ended.seconds or ended.stopped is not Stop.INTERRUPTED:  # else it never began
-            meter.show(result)
-
-    run_jobs(_work, _task_failure, tasks, executor, deliver)
-    rows = (results[one] for one in asked)
-    judged = (replace(row, verdict=_verdict(row, breaker)) for row in rows)
-    return Screening(judged, case, breaker, longest)
+    asked = _listed(case, contingencies, fault_impedance, lose_islands)
+    folder = None if output is None or simulate_only else make_folder(output)
+    model = Classical(case)
+    run = _Run(case, model, _Options(longest, time_limit, simulate_only), folder)
+    results = run.finish(asked, executor, progress)
+    rows = (replace(results[one], verdict=_verdict(results[one], breaker)) for one in asked)
+    return Screening(rows, case, breaker, longest, model, asked.notes)
 
 
-def _listed(case: Case, contingencies: Any) -> list[Contingency]:
-    if contingencies is None or isinstance(contingencies, str | Path):
-        return case.contingencies(contingencies)
+def _listed(case: Case, given: Any, impedance: complex | str, lose_islands: bool) -> Contingencies:
+    if given is None or isinstance(given, str | os.PathLike):
+        return case.contingencies(given, impedance, lose_islands)
+    is_one = isinstance(given, Contingency) or not isinstance(given, Iterable)
     found = []
-    for entry in contingencies if isinstance(contingencies, Iterable) else [contingencies]:
-        if isinstance(entry, str) or not isinstance(entry, Sequence) or len(entry) != 2:
+    for entry in [given] if is_one else given:
+        if isinstance(entry, str) or not isinstance(entry, Sequence) or not 1 <= len(entry) <= 4:
             raise InputError(
                 f"contingencies: {plain(entry)} is not a pair of a bus and a branch; "
                 "give a list such as [(16, (16, 17))]"
             )
-        found.append(case.contingency(*entry))
-    return found
+        padded: list[Any] = [*entry, None, None, None]
+        fault, trip, own, loses = padded[:4]
+        found.append(case.contingency(fault, trip, own or impedance, loses or lose_islands))
+    return Contingencies(found, given.notes if isinstance(given, Contingencies) else ())
 
 
-def _file_name(contingency: Contingency, digest: str) -> str:
-    """The digest keeps runs with other data or options from overwriting each other's proofs."""
-    branch = re.sub(r"[^A-Z0-9-]", "_", contingency.branch)
-    return f"fault{contingency.fault_bus}_trip{branch}_{digest[:8]}.json"
+class _Run:
+    """Builds each contingency's equations when its turn comes, and keeps what becomes of it."""
+
+    def __init__(self, case: Case, model: Model, options: _Options, folder: Path | None) -> None:
+        self.case, self.model, self.options, self.folder = case, model, options, folder
+        self.results: dict[Contingency, Result] = {}
+        self.losses: dict[Contingency, Loss | None] = {}
+        # Like circuits in parallel give one model, and share the proof of the first of them.
+        self.digests: dict[Contingency, str] = {}
+        self.groups: dict[str, list[Contingency]] = {}
+
+    def finish(
+        self, asked: Iterable[Contingency], executor: Executor | None, progress: Listener
+    ) -> dict[Contingency, Result]:
+        for one in dict.fromkeys(asked):
+            try:
+                self.losses[one] = loss(self.case, one)
+            except Islands as error:
+                self._keep(one, _failure(one, error))
+        stems = set()
+        if self.folder:
+            check_writable(self.folder / "certificate.json")
+            stems = {path.stem.rpartition("_")[0] for path in self.folder.glob("*.json")}
+        verb = "simulate" if self.options.simulate_only else "prove"
+        self.meter = Meter({one: _stem(one) in stems for one in self.losses}, verb, progress)
+        tasks = [_Task(one, self.options) for one in self.losses]
+        # The standard library's pools know their size, though they do not publish it.
+        ahead = 2 * getattr(executor, "_max_workers", tuning.CLUSTER_WORKERS)
+        run_jobs(_work, _task_failure, tasks, executor, self._deliver, self._prepare, ahead)
+        return self.results
+
+    def _prepare(self, task: _Task) -> _Task | None:
+        one, options = task.contingency, self.options
+        with one_blas_thread():
+            study = self.model.study(one)
+        if options.simulate_only or study.size > limits.STATES:
+            return replace(task, study=study)
+        identity = json.dumps([study.identity(), options.longest, options.time_limit])
+        self.digests[one] = hashlib.sha256(identity.encode()).hexdigest()
+        first, *_ = group = self.groups.setdefault(self.digests[one], [one])
+        if one != first:
+            group.append(one)
+            if first in self.results:
+                self._share(first, one)
+            return None
+        lost, path = self.losses[one], self._path(one)
+        notes = (
+            f"The model is {self.model}.",
+            *self.model.notes,
+            *[f"Clearing {lost}."] * bool(lost),
+        )
+        return _Task(one, options, study, notes, saved_like(path) if path else ())
+
+    def _deliver(self, _: int, ended: Ended[Result]) -> None:
+        one = ended.value.contingency
+        self._keep(one, replace(ended.value, seconds=ended.seconds))
+        if ended.seconds or ended.stopped is not Stop.INTERRUPTED:  # else it never began
+            self.meter.show(self.results[one], ended.seconds)
+        first, *others = self.groups.get(self.digests.get(one, ""), [one])
+        for other in others if one == first else ():
+            self._share(one, other)
+
+    def _share(self, first: Contingency, other: Contingency) -> None:
+        result = self.results[first]
+        try:
+            text = read_text(result.path, limits.CERTIFICATE_BYTES) if result.path else result.text
+            message = result.message or f"the same equations as {first}"
+            result = replace(result, text=text, path=None, message=message)
+        except InputError as error:
+            result = Result.of(other, "error", message=str(error))
+        self._keep(other, result)
+        self.meter.show(self.results[other], 0)
+
+    def _keep(self, one: Contingency, result: Result) -> None:
+        own = replace(result, fault_bus=one.fault_bus, trip=one.trip, event=one)
+        own = replace(own, model=self.model.name, lost=self.losses.get(one))
+        self.results[one] = _save(own, self._path(one))
+
+    def _path(self, one: Contingency) -> Path | None:
+        """The digest keeps runs with other data or options from overwriting each other's proofs."""
+        if self.folder is None or one not in self.digests:
+            return None
+        return self.folder / f"{_stem(one)}_{self.digests[one][:8]}.json"
+
+
+def _stem(contingency: Contingency) -> str:
+    """Released folders resume by these names, which never had the circuit if that was 1."""
+    branches = replace(contingency, parallel=()).branch.split(" + ")
+    trips = "+".join(re.sub(r"[^A-Z0-9-]", "_", branch) for branch in branches)
+    along = "" if contingency.along is None else f"at{contingency.along:g}"
+    through = f"_z{contingency.impedance_name}" if contingency.impedance else ""
+    return f"fault{contingency.fault_bus}{along}{through}_trip{trips or 'none'}"[:160]
 
 
 def _save(result: Result, path: Path | None) -> Result:
@@ -148,33 +220,55 @@ def _save(result: Result, path: Path | None) -> Result:
 
 
 def _work(task: _Task) -> tuple[Result, Stop]:
+    assert task.study is not None
     with one_blas_thread():  # the matrices are small
-        problem = task.model.problem()
-        for saved in task.saved:
-            if found := reusable(saved, problem, task.longest):
-                times = found[0].clearing_time, found[1]
-                result = Result(*task.contingency, "proved", *times, reused=True, text=saved.text)
-                return result, Stop.FINISHED
-        return _proved(task)
+        if task.options.simulate_only:
+            row = Result.of(task.contingency, "simulated")
+            return _simulated(row, task.study, task.options.longest, task.options.time_limit)
+        try:
+            return _proved(task, task.study)
+        except Exception as error:
+            row = _failure(task.contingency, error)
+        # The time limit is for the proof, and may be spent.
+        return _simulated(row, task.study, task.options.longest, None)
 
 
-def _proved(task: _Task) -> tuple[Result, Stop]:
-    found = clearing_time(task.model.problem(), longest=task.longest, time_limit=task.time_limit)
+def _simulated(
+    row: Result, study: Study, longest: float, time_limit: float | None
+) -> tuple[Result, Stop]:
+    try:
+        failure = study.first_failure(longest, Clock(time_limit))
+    except OutOfTime:
+        message = "the simulation did not end within the time limit; raise it"
+        return replace(row, status="not_proved", message=message), Stop.TIME_LIMIT
+    return replace(row, simulated_clearing_time=failure, is_simulated=True), Stop.FINISHED
+
+
+def _proved(task: _Task, study: Study) -> tuple[Result, Stop]:
+    if study.size > limits.STATES:
+        raise NotProved(f"it has {study.size} states, and a proof takes at most {limits.STATES}")
+    problem, longest = study.problem(), task.options.longest
+    row = Result.of(task.contingency, "proved", is_simulated=True)
+    for saved in task.saved:
+        if earlier := reusable(saved, problem, longest):
+            row = replace(row, clearing_time=earlier[0].clearing_time, text=saved.text)
+            return replace(row, simulated_clearing_time=earlier[1], reused=True), Stop.FINISHED
+
+    found = clearing_time(problem, longest=longest, time_limit=task.options.time_limit)
     simulated = None if found.simulated is None else float(found.simulated)
     stopped = account_of(found.certificate).stopped
     is_cut_short = stopped is Stop.INTERRUPTED
     ending = [] if is_cut_short else [_SIMULATED + json.dumps(simulated)]
     certificate = with_notes(found.certificate, [*task.notes, *ending])
-    certificate = with_account(certificate, longest=task.longest, first_failure=simulated)
-    result = Result(
-        *task.contingency,
-        "proved",
-        certificate.clearing_time,
-        simulated,
+    certificate = with_account(certificate, longest=longest, first_failure=simulated)
+    row = replace(
+        row,
+        clearing_time=certificate.clearing_time,
+        simulated_clearing_time=simulated,
         message="interrupted" if is_cut_short else "",
         text=contents(certificate).text,
     )
-    return result, stopped
+    return row, stopped
 
 
 def _task_failure(task: _Task, error: BaseException) -> Result:
@@ -183,12 +277,12 @@ def _task_failure(task: _Task, error: BaseException) -> Result:
 
 def _failure(contingency: Contingency, error: BaseException) -> Result:
     if isinstance(error, KeyboardInterrupt):
-        return Result(*contingency, "not_proved", message="interrupted")
+        return Result.of(contingency, "not_proved", message="interrupted")
     outcome = outcome_of(error)
     status = "error" if outcome["status"] == "error" else "not_proved"
     if isinstance(error, Islands | NoEquilibrium):
         status = "islands" if isinstance(error, Islands) else "no_equilibrium"
-    return Result(*contingency, status, message=outcome["message"])
+    return Result.of(contingency, status, message=outcome["message"])
 
 
 def _verdict(result: Result, breaker: float | None) -> str | None:
@@ -200,39 +294,3 @@ def _verdict(result: Result, breaker: float | None) -> str | None:
     if result.status == "no_equilibrium" or (simulated is not None and simulated <= breaker):
         return "insecure"
     return "undecided"
-
-
-class _Meter:
-    """A line for each finished proof, with the time that the rest should take."""
-
-    def __init__(self, tasks: list[_Task], listener: Listener) -> None:
-        self.listener, self.total, self.done, self.began = listener, len(tasks), 0, time.monotonic()
-        self.is_saved = {task.contingency: any(s.is_namesake for s in task.saved) for task in tasks}
-        # Checking a saved proof and finding a new one are timed apart.
-        self.seconds: dict[bool, list[float]] = defaultdict(list)
-        if saved := sum(self.is_saved.values()):
-            self.say(f"{self.total} to prove; {saved} are saved, and need only be checked")
-        else:
-            self.say(f"{self.total} to prove")
-
-    def show(self, result: Result) -> None:
-        self.done += 1
-        self.seconds[self.is_saved.pop(result.contingency)].append(result.seconds)
-        line = f"{result.contingency}: "
-        if result.clearing_time is None:
-            line += result.status.replace("_", " ")
-        else:
-            line += (
-                f"{'reused' if result.reused else 'proved'} {rounded_down(result.clearing_time)} s"
-            )
-        means = {kind: sum(times) / len(times) for kind, times in self.seconds.items()}
-        worked = sum(map(sum, self.seconds.values()))
-        if self.is_saved and worked:
-            work = sum(means.get(kind, max(means.values())) for kind in self.is_saved.values())
-            left = work * (time.monotonic() - self.began) / worked
-            line += f"; about {timedelta(seconds=round(left))} left"
-        self.say(line)
-
-    def say(self, line: str) -> None:
-        seconds = time.monotonic() - self.began
-        tell(self.listener, Progress(line, seconds, done=self.done, total=self.total))

@@ -11,6 +11,7 @@ from sosroa.errors import InputError
 from sosroa.grid.network import Phasors
 from sosroa.grid.reduction import Islands, Stages
 from sosroa.grid.swing_equations import Frame, Spelling, swing_equations
+from sosroa.kernel import limits
 from sosroa.model.numeric import Array
 from sosroa.model.problem import Problem
 from sosroa.model.system import System
@@ -203,6 +204,11 @@ class Disturbance:
         return len(swing.others) + len(speeds)
 
     def tables(self) -> dict[str, dict[str, str]]:
+        if self.size > limits.STATES:
+            raise InputError(
+                f"{self.name}: the model has {self.size} states, and a problem takes at most "
+                f"{limits.STATES}; merge machines that swing together, or give --simulate-only"
+            )
         swing = self.swing
         return {
             "dynamics": swing.dynamics(self.after) | swing.settling(),

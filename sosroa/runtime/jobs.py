@@ -39,15 +39,20 @@ def run_jobs(
     tasks: Sequence[_Task],
     executor: Executor | None,
     deliver: Callable[[int, Ended[_Value]], None],
+    prepare: Callable[[_Task], _Task | None] = lambda task: task,
+    ahead: float = math.inf,
 ) -> None:
     """Call `deliver` once for each task, with its index, as soon as it has ended.
 
     `work` returns a value and why its search stopped, and `failure` makes a value of an error.
     Both may have to be pickled. After Ctrl-C no job starts, those that run are asked for their
     best so far, and the rest fail with KeyboardInterrupt. A second Ctrl-C waits for none.
+
+    `prepare` completes a task here, when its turn comes; or returns None if it needs no work, and
+    then nothing is delivered for it. At most `ahead` tasks are with the executor at once.
     """
     with one_blas_thread(isinstance(executor, ThreadPoolExecutor)):
-        _Run(work, failure, tasks, executor, deliver).finish()
+        _Run(work, failure, tasks, executor, deliver, prepare, ahead).finish()
 
 
 class _Run(Generic[_Task, _Value]):
@@ -58,7 +63,10 @@ class _Run(Generic[_Task, _Value]):
         tasks: Sequence[_Task],
         executor: Executor | None,
         deliver: Callable[[int, Ended[_Value]], None],
+        prepare: Callable[[_Task], _Task | None],
+        ahead: float,
     ) -> None:
+        self.prepare, self.ahead = prepare, ahead
         self.name = secrets.token_hex(8)
         self.attempt = partial(_attempt, work, failure, self.name, executor is not None)
         self.failure, self.tasks, self.executor, self.deliver = failure, tasks, executor, deliver
@@ -90,22 +98,26 @@ class _Run(Generic[_Task, _Value]):
         return bool(self.waiting or self.running or self.alone) and time.monotonic() < self.deadline
 
     def _step(self) -> None:
-        if self.executor is None:
-            index = self.waiting.popleft()
-            self._deliver(index, self.attempt(self.tasks[index]))
-        elif self.waiting:
-            self._submit(self.executor, self.waiting.popleft())
+        has_room = len(self.running) < self.ahead and self.done.empty()
+        if self.waiting and has_room:
+            self._start(self.waiting.popleft())
         elif self.running:
             self._collect()
         else:
             self.may_retry = False
-            self._submit(self.executor, self.alone.popleft())
+            self._start(self.alone.popleft())
 
-    def _submit(self, executor: Executor, index: int) -> None:
+    def _start(self, index: int) -> None:
         try:
-            future = executor.submit(self.attempt, self.tasks[index])
-        except Exception as error:  # the pool is broken, or shut down
+            if (task := self.prepare(self.tasks[index])) is None:
+                self.undelivered.discard(index)
+                return
+            future = None if self.executor is None else self.executor.submit(self.attempt, task)
+        except Exception as error:  # the task cannot be made, or the pool is broken or shut down
             self._fail(index, error)
+            return
+        if future is None:
+            self._deliver(index, self.attempt(task))
         else:
             self.running[future] = index
             future.add_done_callback(self.done.put)

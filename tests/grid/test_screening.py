@@ -81,7 +81,9 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     ("options", "words"),
     [
         ("", "--damping"),
-        ("--damping 1 --fault 7", "--fault and --trip"),
+        ("--damping 1 --trip 5-7", "--fault and --trip"),
+        ("--damping 1 --fault 7 --trip 5-7 --fault 8", "--fault: give it once"),
+        ("--damping 1 --fault-impedance 5ohm", "fault impedance"),
         ("--damping 1 --fault 7 --trip 5-8", "no branch in service"),
         ("--damping 1 --breaker -1", "--breaker"),
         ("--damping 1 --longest nan", "--longest"),

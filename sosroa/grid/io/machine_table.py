@@ -7,8 +7,10 @@ from sosroa.grid.network import Network, identifier, listed
 from sosroa.runtime.files import FilePath
 
 _SECONDS = dict.fromkeys(("", "s", "sec", "seconds", "mws/mva", "mj/mva", "pu"), 1) | {"ms": 1e-3}
-_RATINGS = ("MVA", "MVA base", "base MVA", "machine base", "machine MVA", "Sn", "Sn MVA", "Snom")
-_RATINGS += ("MVA rating", "rating MVA", "rated MVA", "S rated", "S MVA", "mbase MVA")
+_RATINGS = (
+    *("MVA", "MVA base", "base MVA", "machine base", "machine MVA", "mbase MVA"),
+    *("MVA rating", "rating MVA", "rated MVA", "S rated", "S MVA", "Sn", "Sn MVA", "Snom"),
+)
 _HEADINGS = (
     Heading("bus", ("bus number", "bus no", "gen bus", "generator bus"), is_needed=True),
     Heading("id"),
