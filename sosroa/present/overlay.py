@@ -15,7 +15,7 @@ from sosroa.model.box import hull
 from sosroa.present.plot import BLUE, GREEN, PURPLE, RED, Picture, axes_or_new, panels, planes_of
 
 _COLOURS = (BLUE, RED, GREEN, PURPLE, "#e69f00", "#56b4e9", "black")
-_DASHES = ("solid", "dashed", "dashdot", "dotted")  # so that lines which coincide all show
+_DASHES: Any = ("solid", "dashed", "dashdot", "dotted")  # so that lines which coincide all show
 _FILL = 0.12
 
 
@@ -113,9 +113,9 @@ def _draw(ax: Axes, pictures: Sequence[Picture]) -> list[Patch]:
         handles.append(Patch(facecolor=(colour, _FILL), edgecolor=colour, linestyle=dashes))
         extents.append(tuple((axis.min(), axis.max()) for axis in grid))
     first = pictures[0]
-    for axis, index, ends in zip("xy", first.shown, hull(extents), strict=False):
+    for axis, index, span in zip("xy", first.shown, hull(extents), strict=False):
         getattr(ax, f"set_{axis}label")(first.names[index], parse_math=False)
-        ax.set(**{f"{axis}lim": ends})
+        ax.set(**{f"{axis}lim": span})
     if len(first.shown) == 1:
         ax.set_yticks([])
     captions = {picture.caption() for picture in pictures} - {""}

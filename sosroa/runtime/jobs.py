@@ -55,38 +55,38 @@ def run_jobs(
         _Run(work, failure, tasks, executor, deliver, prepare, ahead).finish()
 
 
+@dataclass
 class _Run(Generic[_Task, _Value]):
-    def __init__(
-        self,
-        work: Callable[[_Task], tuple[_Value, Stop]],
-        failure: Callable[[_Task, BaseException], _Value],
-        tasks: Sequence[_Task],
-        executor: Executor | None,
-        deliver: Callable[[int, Ended[_Value]], None],
-        prepare: Callable[[_Task], _Task | None],
-        ahead: float,
-    ) -> None:
-        self.prepare, self.ahead = prepare, ahead
-        self.name = secrets.token_hex(8)
-        self.attempt = partial(_attempt, work, failure, self.name, executor is not None)
-        self.failure, self.tasks, self.executor, self.deliver = failure, tasks, executor, deliver
-        self.waiting = deque(range(len(tasks)))
+    work: Callable[[_Task], tuple[_Value, Stop]]
+    failure: Callable[[_Task, BaseException], _Value]
+    tasks: Sequence[_Task]
+    executor: Executor | None
+    deliver: Callable[[int, Ended[_Value]], None]
+    prepare: Callable[[_Task], _Task | None]
+    ahead: float
+
+    def __post_init__(self) -> None:
+        self.name, is_pooled = secrets.token_hex(8), self.executor is not None
+        self.attempt = partial(_attempt, self.work, self.failure, self.name, is_pooled)
+        self.waiting = deque(range(len(self.tasks)))
         self.running: dict[Future[Ended[_Value]], int] = {}
         self.done: SimpleQueue[Future[Ended[_Value]]] = SimpleQueue()
         # A process that died beside others may have lacked memory, so its job is tried alone.
         self.alone: deque[int] = deque()
-        self.may_retry = isinstance(executor, Workers)
+        self.may_retry = isinstance(self.executor, Workers)
         self.undelivered = set(self.waiting)
         self.deadline = math.inf
 
     def finish(self) -> None:
+        is_pressed = False  # here; a worker may have heard the same Ctrl-C, and answered first
         try:
             while self._has_work():
                 try:
                     self._step()
                 except KeyboardInterrupt:
-                    if self.deadline < math.inf:
+                    if is_pressed:
                         break
+                    is_pressed = True
                     self._interrupt()
         finally:
             if self.running:
