@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import insort
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
@@ -108,14 +109,24 @@ def total(parts: Iterable[Poly]) -> Poly:
 def quotient(p: Poly, divisor: Poly) -> Poly | None:
     """p / divisor if that is a polynomial, by long division in a graded order."""
 
-    def leading(q: Poly) -> tuple[Monomial, Any]:
-        return max(q, key=lambda term: (len(term[0]), term[0]))
+    def rank(m: Monomial) -> tuple[int, Monomial]:
+        return len(m), m
 
-    (n, d), result = leading(divisor), Poly()
-    while p:
-        m, c = leading(p)
-        if Counter(n) - Counter(m):
+    leading = max(divisor.terms, key=rank)
+    others = [(n, d) for n, d in divisor if n != leading]
+    rest, waiting, result = dict(p), sorted(map(rank, p.terms)), []
+    while waiting:
+        _, m = waiting.pop()
+        c = Fraction(rest.pop(m)) / divisor.terms[leading]
+        if not c:
+            continue
+        if Counter(leading) - Counter(m):
             return None
-        term = Poly([(tuple(sorted((Counter(m) - Counter(n)).elements())), Fraction(c) / d)])
-        result, p = result + term, p - term * divisor
-    return result
+        factor = tuple(sorted((Counter(m) - Counter(leading)).elements()))
+        result.append((factor, c))
+        for n, d in others:
+            lower = tuple(sorted(factor + n))
+            if lower not in rest:
+                insort(waiting, rank(lower))
+            rest[lower] = rest.get(lower, 0) - c * d
+    return Poly(result)

@@ -10,7 +10,8 @@ LATEST = 3
 # For each object that shapes the statement, its keys and the version that brought them.
 KEYS = {
     "": dict.fromkeys(("format", "version", "system", "equilibrium", "domain", "levels"), 1)
-    | dict.fromkeys(("ball_weights", "v2", "stages", "v1", "proofs", "notes", "padding"), 1)
+    | dict.fromkeys(("ball_weights", "v2", "stages", "v1", "proofs"), 1)
+    | dict.fromkeys(("notes", "search", "padding"), 1)  # These state nothing.
     | {"fault": 2},
     "system": dict.fromkeys(("name", "dynamics", "states", "parameters", "parameter_order"), 1)
     | dict.fromkeys(("uncertain", "definitions", "algebraic"), 2)

@@ -539,6 +539,12 @@ def test_an_awkward_certificate_is_not_confirmed(name, version):
 # The report, and the script itself.
 
 
+def test_it_accepts_what_this_release_writes(tmp_path):
+    path = tmp_path / "certificate.json"
+    sosroa.certify(sosroa.System({"x": "x^3 - x*sinc(x)"}), effort="low").save(path)
+    assert judge(json.loads(path.read_text(encoding="utf-8"))).verdict == "accepted"
+
+
 def test_it_confirms_a_region_whose_fault_it_cannot_judge():
     assert str(judge(stored("fault"))).splitlines() == [
         "cannot judge: 2 of 3 claims confirmed",
