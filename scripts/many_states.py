@@ -14,12 +14,18 @@ from pathlib import Path
 from benchmark import measured, seconds_to_check
 
 
-def chain(count: int) -> str:
-    """The problem file for so many machines."""
+def row_of_machines(count: int) -> dict[str, str]:
+    """Each state's rate."""
     rates = {}
     for k in range(count):
         pulls = "".join(f" - sin(d{k} - d{j})" for j in (k - 1, k + 1) if 0 <= j < count)
         rates |= {f"d{k}": f"w{k}", f"w{k}": f"-w{k} - sin(d{k}){pulls}"}
+    return rates
+
+
+def chain(count: int) -> str:
+    """The problem file for so many machines."""
+    rates = row_of_machines(count)
     tables = {"dynamics": rates, "fault.start": {}, "fault.dynamics": rates | {"w0": "4 - w0"}}
     return "".join(
         f"[{name}]\n" + "".join(f'{state} = "{rate}"\n' for state, rate in table.items())

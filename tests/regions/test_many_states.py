@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from many_states import row_of_machines
 from support import PROBLEMS, assert_converges
 
 import sosroa
@@ -18,13 +19,7 @@ from sosroa.runtime.clock import Clock
 
 
 def chain(count):
-    """Machines in a row, the first tied to an infinite bus."""
-    rates = {}
-    for k in range(count):
-        others = [f"d{j}" if j >= 0 else "0" for j in (k - 1, k + 1) if j < count]
-        pulls = "".join(f" - sin(d{k} - {other})" for other in others)
-        rates |= {f"d{k}": f"w{k}", f"w{k}": f"-w{k} - sin(d{k}){pulls}"}
-    return sosroa.System(rates)
+    return sosroa.System(row_of_machines(count))
 
 
 def test_a_chain_of_sixteen_states_gets_a_wide_region():
