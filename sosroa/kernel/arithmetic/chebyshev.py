@@ -61,7 +61,9 @@ def rounded(numbers: list[Number]) -> tuple[Array, float]:
     """The nearest floats, and a bound on the sum of their errors."""
     balls = [arb(number) for number in numbers]
     floats = np.array([float(ball) for ball in balls])
-    return floats, upward(sum(float(b.rad()) for b in balls) + 2 * EPSILON * np.abs(floats).sum())
+    radii = sum(float(ball.rad()) for ball in balls)
+    conversion = 2 * EPSILON * np.abs(floats).sum()
+    return floats, upward(radii + conversion)
 
 
 @dataclass(frozen=True)
@@ -81,15 +83,17 @@ class Model:
 
     def __add__(self, other: "Model") -> "Model":
         total = _sum([self.coefficients, other.coefficients])
-        return Model(total, upward(self.error + other.error + EPSILON * (self.norm + other.norm)))
+        rounding = EPSILON * (self.norm + other.norm)
+        return Model(total, upward(self.error + other.error + rounding))
 
     def __mul__(self, other: "Model") -> "Model":
         small, large = sorted([self.coefficients, other.coefficients], key=np.size)
         check_size(np.add(small.shape, large.shape) - 1)
-        additions = _additions(small, large)
         a, b = self.norm, other.norm
-        error = a * other.error + self.error * (b + other.error) + additions * EPSILON * a * b
-        return Model(_product(small, large), upward(error)).trimmed(2.0**-46 * a * b)
+        inherited = a * other.error + self.error * (b + other.error)
+        rounding = _additions(small, large) * EPSILON * a * b
+        product = Model(_product(small, large), upward(inherited + rounding))
+        return product.trimmed(2.0**-46 * a * b)
 
     def plus(self, number: Number) -> "Model":
         value, error = rounded([number])
@@ -101,7 +105,8 @@ class Model:
         whole = np.abs(kept)
         for axis in range(kept.ndim):
             sizes = profile(whole, axis)
-            length = max(1, int((np.cumsum(sizes[::-1]) > tolerance).sum()))
+            tails = np.cumsum(sizes[::-1])
+            length = max(1, int((tails > tolerance).sum()))
             error += float(sizes[length:].sum())
             kept = kept[(slice(None),) * axis + (slice(length),)]
         return Model(np.ascontiguousarray(kept), upward(error))
@@ -109,7 +114,8 @@ class Model:
     def span(self) -> tuple[float, float]:
         """A centre and a radius that hold every value."""
         centre = float(self.coefficients.flat[0])
-        radius = upward(float(np.abs(self.coefficients.ravel()[1:]).sum()) + self.error)
+        swing = float(np.abs(self.coefficients.ravel()[1:]).sum())
+        radius = upward(swing + self.error)
         return centre, max(radius, 2.0**-60 * abs(centre), 1e-60)
 
     def apply(self, kind: str) -> "Model":
@@ -123,20 +129,28 @@ class Model:
         phi = approximate(kind, centre, radius)
         t = self.coefficients / radius
         t.flat[0] = 0
-        error = phi.error + phi.slope * (self.error + EPSILON * radius)
+        argument_error = self.error + EPSILON * radius  # the second from the division
+        error = phi.error + phi.slope * argument_error
         spend(1000 * len(phi.coefficients) ** 2)
         last = before = Model(np.zeros([1] * t.ndim), 0)
         tolerance = 2.0**-44 * sum(map(abs, phi.coefficients))
         for k, c in reversed(list(enumerate(phi.coefficients))):
-            check_size(np.add(t.shape, last.coefficients.shape) - 1)
-            product = _product(2 * t if k else t, last.coefficients)  # the norm of t is below 1
-            total = _sum([product, -before.coefficients, np.full([1] * t.ndim, c)])
-            additions = _additions(t, last.coefficients) + 2
-            step = Model(total, additions * EPSILON * (2 * last.norm + before.norm + abs(c)))
-            step = step if k % 8 else step.trimmed(tolerance)
+            step = _clenshaw_step(2 * t if k else t, c, last, before)
+            if k % 8 == 0:
+                step = step.trimmed(tolerance)
             error += step.error
             last, before = step, last
         return Model(last.coefficients, upward(error))
+
+
+def _clenshaw_step(factor: Array, c: float, last: Model, before: Model) -> Model:
+    """c + factor * last - before, with this step's error alone. The factor's norm is below 2."""
+    check_size(np.add(factor.shape, last.coefficients.shape) - 1)
+    product = _product(factor, last.coefficients)
+    total = _sum([product, -before.coefficients, np.full([1] * factor.ndim, c)])
+    additions = _additions(factor, last.coefficients) + 2
+    size = 2 * last.norm + before.norm + abs(c)
+    return Model(total, additions * EPSILON * size)
 
 
 def _additions(a: Array, b: Array) -> int:
@@ -160,6 +174,7 @@ def _sum(tensors: list[Array]) -> Array:
 
 
 def _product(small: Array, large: Array) -> Array:
+    """Take `small` apart along its first axis that varies, into T_k times simpler series."""
     axes = [axis for axis, size in enumerate(small.shape) if size > 1]
     if not axes:
         return small.flat[0] * large
@@ -168,7 +183,8 @@ def _product(small: Array, large: Array) -> Array:
         return along(_multiplier(small.ravel(), large.shape[axis]), large, axis)
     total = np.zeros([1] * small.ndim)
     for k in range(size):
-        shifted = along(_multiplier(np.eye(k + 1)[k], large.shape[axis]), large, axis)
+        t_k = np.eye(k + 1)[k]
+        shifted = along(_multiplier(t_k, large.shape[axis]), large, axis)
         total = _sum([total, _product(np.take(small, [k], axis), shifted)])
     return total
 
@@ -177,13 +193,13 @@ def _multiplier(series: Array, size: int) -> Array:
     """The matrix of multiplication by a series in one variable: 2 T_i T_j = T_(i+j) + T_|i-j|."""
     spend(10_000 + 30 * (len(series) + size) * size)
     source, places = _places(len(series), size)
-    return np.bincount(places, series[source] / 2, (len(series) + size - 1) * size).reshape(
-        -1, size
-    )
+    rows = len(series) + size - 1
+    return np.bincount(places, series[source] / 2, rows * size).reshape(rows, size)
 
 
 @lru_cache(maxsize=256)
 def _places(length: int, size: int) -> tuple[Array, Array]:
+    """For each half term of each T_i T_j: its i, and its place in the flattened matrix."""
     i, j = np.indices((length, size)).reshape(2, -1)
     return np.tile(i, 2), np.concatenate([(i + j) * size + j, abs(i - j) * size + j])
 
@@ -192,4 +208,6 @@ def sparse(series: Poly, count: int) -> tuple[Array, Array, float]:
     """The indices (one row per term), float coefficients and rounding error of a series."""
     terms = {0: 0} | series.terms  # the constant term is always there
     spend(20_000 + len(terms) * (2000 + 150 * count))
-    return np.array([exponents_of(key, count) for key in terms]), *rounded(list(terms.values()))
+    indices = np.array([exponents_of(key, count) for key in terms])
+    coefficients, error = rounded(list(terms.values()))
+    return indices, coefficients, error

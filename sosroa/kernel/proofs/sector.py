@@ -8,6 +8,7 @@ sum of the g is a positive definite form in z, then V' < 0 there. See docs/sound
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import reduce
 from typing import Any
 
 from flint import arb, arb_mat
@@ -42,7 +43,9 @@ def combined(parts: Iterable[tuple[Number, Form]]) -> Form:
     form: Form = {}
     for weight, part in parts:
         spend(1000 + 1000 * len(part))
-        for place, c in () if weight == 0 else part.items():  # a ball equals 0 only if it is exact
+        if weight == 0:  # a ball equals 0 only if it is exact
+            continue
+        for place, c in part.items():
             form[place] = form.get(place, 0) + weight * c
     return form
 
@@ -63,23 +66,38 @@ class Lifting:
         self.size = self.n + 1
         for term in terms:
             self.forms |= {i: self._linear(nodes[i]) for i in term.of}
-            a, b = nodes[term.of[0]], nodes[term.of[-1]]
-            for kind in ("sin", "cos") if term.kind == "sincos" else (term.kind,):
-                made = a * b if kind == "product" else ONE / a if kind == "inverse" else None
-                self._known.setdefault(made or call(kind, a), {self.size: 1})
+            for made in _made_by(term, nodes):
+                self._known.setdefault(made, {self.size: 1})
                 self.size += 1
         self.field = [self._linear(rate) for rate in rates]  # as f(x*) = 0
 
     def _linear(self, node: Node) -> Form:
-        if node.symbols and node not in self._known:
-            parts = list(zip(node.weights, node.parts, strict=False))
-            if node.kind != "sum":
-                rest = product((part, k) for part, k in factors_of(node) if part.symbols)
-                require(rest is not node, "a nonlinear part is not among the terms before it")
-                parts = [(enclose(node / rest, {}), rest)]
-            form = combined((shortened(c), self._linear(part)) for c, part in parts)
+        if not node.symbols:
+            return {}
+        if node not in self._known:
+            form = combined((shortened(c), self._linear(part)) for c, part in _multiples(node))
             self._known[node] = {place: shortened(c) for place, c in form.items()}
-        return self._known[node] if node.symbols else {}
+        return self._known[node]
+
+
+def _made_by(term: Term, quantities: Sequence[Node]) -> list[Node]:
+    a = quantities[term.of[0]]
+    if term.kind == "product":
+        return [a * quantities[term.of[1]]]
+    if term.kind == "inverse":
+        return [ONE / a]
+    if term.kind == "sincos":
+        return [call("sin", a), call("cos", a)]
+    return [call(term.kind, a)]
+
+
+def _multiples(node: Node) -> list[tuple[Number, Node]]:
+    """The node, less a constant, as a sum of constants times simpler nodes."""
+    if node.kind == "sum":
+        return list(zip(node.weights, node.parts, strict=True))
+    rest = product((part, k) for part, k in factors_of(node) if part.symbols)
+    require(rest is not node, "a nonlinear part is not among the terms before it")
+    return [(enclose(node / rest, {}), rest)]
 
 
 class Cell:
@@ -103,7 +121,10 @@ class Cell:
             move = self._move(i)
             self._offsets[i + 1] = {i + 1: 1}, move[1] + self.anchors[i]
         for term in lifting.terms:
-            (self._product if term.kind == "product" else self._function)(term)
+            if term.kind == "product":
+                self._product(term)
+            else:
+                self._function(term)
         self.field = [self._sum(form)[0] for form in lifting.field]
 
     def _sum(self, form: Form) -> Value:
@@ -111,38 +132,54 @@ class Cell:
 
     def _move(self, i: int) -> Value:
         """Quantity i less its anchor, with the narrowest range that is known."""
-        if i not in self.moves:
-            form, ball = self._sum(self.lifting.forms[i])
-            states = [(p - 1, c) for p, c in form.items() if 0 < p <= self.lifting.n]
-            spend(40_000 + 1500 * len(states) ** 2 + 3000 * len(self._cuts.get(i, ())))
-            square = sum((c * d * self._inverse[p, q] for p, c in states for q, d in states), arb())
-            rest = (c * self.balls[p] for p, c in form.items() if not 0 < p <= self.lifting.n)
-            other = sum(rest, arb(0, square.abs_upper().sqrt().upper()))
-            low, high = ball.lower().max(other.lower()), ball.upper().min(other.upper())
-            for side, at in self._cuts.get(i, ()):
-                end = arb(rational(at))
-                low, high = (low.max(end), high) if side > 0 else (low, high.min(end))
-            self.is_empty |= low > high
-            ball = interval(low, high) + arb(0, _PAD)
-            self.anchors[i] = anchor = arb() if self.is_central else ball.mid()
-            form = combined([(1, form), (-anchor, {0: 1})])
-            self.moves[i] = form, ball - anchor
-            if not self.is_central:
-                self.facts.append([(ball.rad() * ball.rad(), {0: 1}, {0: 1}), (-1, form, form)])
+        if i in self.moves:
+            return self.moves[i]
+        offset, ball = self._sum(self.lifting.forms[i])
+        ball = self._narrowed(i, ball, self._on_ellipsoid(offset))
+        anchor = self.anchors[i] = arb() if self.is_central else ball.mid()
+        move = combined([(1, offset), (-anchor, {0: 1})])
+        self.moves[i] = move, ball - anchor
+        if not self.is_central:
+            self.facts.append([(ball.rad() * ball.rad(), {0: 1}, {0: 1}), (-1, move, move)])
         return self.moves[i]
+
+    def _on_ellipsoid(self, form: Form) -> Number:
+        """The form's range: l^T y is within sqrt(l^T P^-1 l) of 0, and the rest in its balls."""
+        places = range(1, self.lifting.n + 1)
+        states = [(p - 1, c) for p, c in form.items() if p in places]
+        spend(40_000 + 1500 * len(states) ** 2)
+        square = sum((c * d * self._inverse[p, q] for p, c in states for q, d in states), arb())
+        reach = arb(0, square.abs_upper().sqrt().upper())
+        rest = (c * self.balls[p] for p, c in form.items() if p not in places)
+        return sum(rest, reach)
+
+    def _narrowed(self, i: int, first: Number, second: Number) -> Number:
+        """What two enclosures of quantity i, and its cuts, have in common."""
+        cuts = self._cuts.get(i, ())
+        spend(3000 * len(cuts))
+        low = first.lower().max(second.lower())
+        high = first.upper().min(second.upper())
+        for side, at in cuts:
+            if side > 0:
+                low = low.max(arb(rational(at)))
+            else:
+                high = high.min(arb(rational(at)))
+        self.is_empty |= low > high
+        return interval(low, high) + arb(0, _PAD)
 
     def _product(self, term: Term) -> None:
         """(a + d) (b + e) = a b + b d + a e + w, where w = d e."""
         i, j = term.of
         d, e = self._move(i), self._move(j)
         a, b = (self.lifting.bases[k] + self.anchors[k] for k in term.of)
-        ball = d[1] * e[1]
-        w = self._remainder(interval(0, ball.upper()) if i == j else ball)
-        self._sector(w[0], d[0], e[1].mid(), e[1].rad())
+        (d_form, d_range), (e_form, e_range) = d, e
+        w_range = d_range * e_range
+        w = self._remainder(interval(0, w_range.upper()) if i == j else w_range)
+        self._sector(w[0], d_form, e_range.mid(), e_range.rad())
         if i != j:
-            self._sector(w[0], e[0], d[1].mid(), d[1].rad())
-        if not self.is_central:
-            self.facts += [[(sign, w[0], {0: 1}), (-sign, d[0], e[0])] for sign in (1, -1)]
+            self._sector(w[0], e_form, d_range.mid(), d_range.rad())
+        if not self.is_central:  # w = d e itself, as two inequalities
+            self.facts += [[(sign, w[0], {0: 1}), (-sign, d_form, e_form)] for sign in (1, -1)]
         rise = a * b - self.lifting.bases[i] * self.lifting.bases[j]
         self._add_term(rise, [(b, d), (a, e), (1, w)])
 
@@ -160,9 +197,10 @@ class Cell:
 
     def _change(self, kind: str, a: Number, d: Value) -> Value:
         """phi(a + d) - phi(a) = m d + w, where w is at most the spread of the slopes times d."""
-        slopes = chords(kind, a, d[1])
-        w = self._remainder(arb(0, slopes.rad()) * d[1])
-        self._sector(w[0], d[0], arb(), slopes.rad())
+        d_form, d_range = d
+        slopes = chords(kind, a, d_range)
+        w = self._remainder(arb(0, slopes.rad()) * d_range)
+        self._sector(w[0], d_form, arb(), slopes.rad())
         return _mixed([(slopes.mid(), d), (1, w)])
 
     def _remainder(self, ball: Number) -> Value:
@@ -176,7 +214,8 @@ class Cell:
 
     def _add_term(self, rise: Number, parts: list[tuple[Number, Value]]) -> None:
         """`rise` is the term's offset at the anchors, and so exactly 0 in a central cell."""
-        self._offsets.append(_mixed([*parts, (0 if self.is_central else rise, self._offsets[0])]))
+        constant = 0 if self.is_central else rise
+        self._offsets.append(_mixed([*parts, (constant, self._offsets[0])]))
 
 
 def _mixed(parts: Sequence[tuple[Number, Value]]) -> Value:
@@ -197,10 +236,9 @@ def chords(kind: str, a: Number, moves: Number) -> Number:
         pieces = 2 * int(min(250, 4 * float(width))) + 5
         slack = OPERATORS[kind].third_derivative * width * width / (24 * pieces**2)
     spend(25_000 * (pieces + 3))
-    start, slopes = apply(kind, a), None
-    for d in (low + width * k / pieces for k in range(pieces + 1)):
-        slope = (apply(kind, a + d) - start) / d
-        slopes = slope if slopes is None else slopes.union(slope)
+    start = apply(kind, a)
+    ends = (low + width * k / pieces for k in range(pieces + 1))
+    slopes = reduce(arb.union, ((apply(kind, a + d) - start) / d for d in ends))
     return slopes + arb(0, slack.upper())
 
 
@@ -209,29 +247,40 @@ def check_cell(cell: Cell, form: arb_mat, level: Number, multipliers: Sequence[F
     n, count = cell.lifting.n, len(cell.facts) + (not cell.is_central)
     require(len(multipliers) == count, f"a cell needs {count} multipliers")
     require(min(multipliers, default=0) >= 0, "a multiplier is negative")
-    *weights, s = [arb(rational(m)) for m in multipliers] + [arb()] * cell.is_central
+    weights = [arb(rational(m)) for m in multipliers]
+    s = arb() if cell.is_central else weights.pop()
     rows: dict[int, Form] = defaultdict(dict, {0: {0: -s * level}})
-    for weight, fact in zip(weights, cell.facts, strict=False):
+    for weight, fact in zip(weights, cell.facts, strict=True):
         for c, left, right in fact:
             _add_product(rows, -weight * c, left, right)
+
     # A remainder that meets only itself in the facts is eliminated, as in a Schur complement.
-    lone = {p for p in range(n + 1, len(cell.balls)) if rows[p].keys() == {p} and rows[p][p] > 0}
-    kept = [p for p in range(cell.is_central, len(cell.balls)) if p not in lone]
-    columns: dict[int, Form] = defaultdict(dict)
-    for i, rate in enumerate(cell.field):
-        for p in lone.intersection(rate):
-            columns[p][i] = rate[p]
-    gains: dict[int, Form] = defaultdict(dict)
-    for p, column in columns.items():
-        _add_product(gains, 1 / rows[p][p], column, column)
+    remainders = range(n + 1, len(cell.balls))
+    lone = {p for p in remainders if rows[p].keys() == {p} and rows[p][p] > 0}
+    first = 1 if cell.is_central else 0  # a central cell's forms have no constant
+    kept = [p for p in range(first, len(cell.balls)) if p not in lone]
+    gains = _gains(cell.field, {p: rows[p][p] for p in lone})
+
     spend(4000 * len(kept) ** 2 + 500 * n * len(kept) ** 2)
     states = _matrix([{i + 1: 1} for i in range(n)], kept)
     slope = form * states  # V' = 2 (slope z) . f
     pull = _matrix(cell.field, kept) - states * (s / 2)
-    pull += _matrix([gains[i] for i in range(n)], range(n)) * slope / 2
+    pull += _matrix(gains, range(n)) * slope / 2
     half = slope.transpose() * pull
     matrix = _matrix([rows[p] for p in kept], kept) - half - half.transpose()
     require(is_positive_definite(matrix.tolist()), "a cell's matrix is not positive definite")
+
+
+def _gains(field: Sequence[Form], pivots: Mapping[int, Number]) -> list[Form]:
+    """The rows of the sum of b b^T / pivot, where b is an eliminated remainder's column in f."""
+    columns: dict[int, Form] = defaultdict(dict)
+    for i, rate in enumerate(field):
+        for p in pivots.keys() & rate.keys():
+            columns[p][i] = rate[p]
+    gains: dict[int, Form] = defaultdict(dict)
+    for p, column in columns.items():
+        _add_product(gains, 1 / pivots[p], column, column)
+    return [gains[i] for i in range(len(field))]
 
 
 def _add_product(rows: dict[int, Form], weight: Number, left: Form, right: Form) -> None:
@@ -240,7 +289,8 @@ def _add_product(rows: dict[int, Form], weight: Number, left: Form, right: Form)
     for p, c in left.items():
         share, row = weight * c / 2, rows[p]
         for q, d in right.items():
-            row[q] = row.get(q, 0) + (entry := share * d)
+            entry = share * d
+            row[q] = row.get(q, 0) + entry
             rows[q][p] = rows[q].get(p, 0) + entry
 
 
@@ -265,7 +315,8 @@ def check_sector(recast: Recast, claim: Claim, proof: Sector) -> None:
         spend(10_000 + 1000 * sum(map(len, cuts.values())))
         if isinstance(entry, Cut):
             earlier = cuts.get(entry.quantity, ())
-            pending += [{**cuts, entry.quantity: (*earlier, (s, entry.at))} for s in (1, -1)]
+            for side in (1, -1):  # the lower side is popped first
+                pending.append({**cuts, entry.quantity: (*earlier, (side, entry.at))})
         else:
             cell = Cell(lifting, claim.box, inverse, cuts)
             if not cell.is_empty:

@@ -27,33 +27,29 @@ class Membership:
         self.theory, self.recast, self.region, self.depth = theory, theory.recast, region, depth
         with precision():
             self.excess = theory.of(region.function).value - region.level
-            ends = zip(self.recast.system.symbols, region.box, strict=True)
-            centres = [self.recast.point[x] + rational((a + b) / 2) for x, (a, b) in ends]
-            self.centre = rounded(centres)[0][:, None]
-            self.radius = np.array([[float((high - low) / 2)] for low, high in region.box])
-            centre_errors = np.array([[rounded([centre])[1]] for centre in centres])
-            indices, coefficients, error = self._series()
-        # |t - computed t| <= drift for every point near the box.
-        self.drift = upward(centre_errors / self.radius + 8 * EPSILON)
-        # One sum for each product of the parameters' T_k. The first product is 1, and the others
-        # lie between -1 and 1.
+            self._measure_box()
+            indices, coefficients, series_error = self._series()
         n = len(region.box)
-        padded = np.column_stack([indices[:, n:], np.zeros(len(indices), int)])
-        groups = np.unique(padded, axis=0, return_inverse=True)[1].ravel()
-        self.sums = []
-        for group in range(groups.max() + 1):
-            products = Products(indices[groups == group, :n])
-            self.sums.append((products, products.matrix(coefficients[groups == group])))
-        indices, self.sizes = indices[:, :n], indices[:, :n].max(axis=0) + 1
-        # By Markov's inequality |T_k'| <= k^2; the table adds 2 k^2 EPSILON.
-        wobble = (indices**2 @ (self.drift[:, 0] + 2 * EPSILON)).max()
+        self.sums = _by_parameters(indices, coefficients, n)
+        self.sizes = indices[:, :n].max(axis=0) + 1
+        norm = np.abs(coefficients).sum()
         additions = sum(sum(matrix.shape) + 1 for _, matrix in self.sums) + n + 2
-        error += 2 * (wobble + additions * EPSILON) * np.abs(coefficients).sum()
-        self.error = upward(error) if wobble < 0.5 else np.inf
+        share = evaluation_error(indices[:, :n], self.drift[:, 0], additions)
+        self.error = upward(series_error + share * norm) if np.isfinite(share) else np.inf
+
         # Near a singularity no one model is close, and balls would have to decide every point.
-        is_vague = self.error > 1e-6 * np.abs(coefficients).sum() and depth < 16
+        is_vague = self.error > 1e-6 * norm and depth < 16
         curved = self.recast.curved_states([self.excess]) if is_vague else []
         self._curved = [i for i in curved if i < n]
+
+    def _measure_box(self) -> None:
+        """Columns for t = (x - centre) / radius. Near the box, t's rounding is at most `drift`."""
+        ends = zip(self.recast.system.symbols, self.region.box, strict=True)
+        centres = [self.recast.point[x] + rational((a + b) / 2) for x, (a, b) in ends]
+        self.centre = rounded(centres)[0][:, None]
+        self.radius = np.array([[float((high - low) / 2)] for low, high in self.region.box])
+        centre_errors = np.array([[rounded([centre])[1]] for centre in centres])
+        self.drift = upward(centre_errors / self.radius + 8 * EPSILON)
 
     @cached_property
     def _halves(self) -> list["Membership"]:
@@ -81,29 +77,60 @@ class Membership:
         inside = np.zeros(points.shape[1], bool)
         with np.errstate(all="ignore"):
             t = (points - self.centre) / self.radius
-        near = np.flatnonzero(((np.abs(t) <= 1 + self.drift) & np.isfinite(t)).all(axis=0))
+        is_near = (np.abs(t) <= 1 + self.drift) & np.isfinite(t)
+        near = np.flatnonzero(is_near.all(axis=0))
         if self._curved and len(near) > 100:
-            inside[near] = np.logical_or(*[half.contains(points[:, near]) for half in self._halves])
+            low, high = (half.contains(points[:, near]) for half in self._halves)
+            inside[near] = low | high
             return inside
-        for chunk in self.sums[0][0].chunks(len(near)):
+        products, _ = self.sums[0]
+        for chunk in products.chunks(len(near)):
             chosen = near[chunk]
-            rows = zip(np.clip(t[:, chosen], -1, 1), self.sizes, strict=True)
-            tables = [chebyshev_table(*row) for row in rows]
-            first, *others = (products.combine(matrix, tables) for products, matrix in self.sums)
-            excess = first + sum(map(np.abs, others))
-            clear = (np.abs(t[:, chosen]) < 1 - self.drift).all(axis=0) & (excess < -self.error)
-            inside[chosen] = clear
-            for j in chosen[~clear & ~(excess > self.error)]:
+            excess = self.estimate(t[:, chosen])
+            is_in_box = (np.abs(t[:, chosen]) < 1 - self.drift).all(axis=0)
+            is_inside = is_in_box & (excess < -self.error)
+            is_outside = excess > self.error
+            inside[chosen] = is_inside
+            for j in chosen[~is_inside & ~is_outside]:
                 inside[j] = self.exactly(points[:, j].tolist())
         return inside
+
+    def estimate(self, t: Array) -> Array:
+        """The excess to within `error`, with any terms in the parameters at their largest."""
+        rows = zip(np.clip(t, -1, 1), self.sizes, strict=True)
+        tables = [chebyshev_table(row, size) for row, size in rows]
+        first, *others = (products.combine(matrix, tables) for products, matrix in self.sums)
+        return first + sum(map(np.abs, others))
 
     def exactly(self, point: Sequence[Fraction | float]) -> bool:
         """For one point, by ball arithmetic."""
         with precision():
             pairs = zip(self.recast.system.symbols, point, strict=True)
             offsets = [rational(x) - self.recast.point[symbol] for symbol, x in pairs]
+            for y, (low, high) in zip(offsets, self.region.box, strict=True):
+                if not rational(low) <= y <= rational(high):
+                    return False
             ranges = [interval(*map(rational, ends)) for ends in self.theory.ranges]
-            pairs_in_box = zip(offsets, self.region.box, strict=True)
-            return all(rational(a) <= y <= rational(b) for y, (a, b) in pairs_in_box) and bool(
-                arb(self.recast.evaluate(self.excess, offsets + ranges)) <= 0
-            )
+            return bool(arb(self.recast.evaluate(self.excess, offsets + ranges)) <= 0)
+
+
+def evaluation_error(indices: Array, drift: Array, additions: int) -> float:
+    """A bound on the error of evaluating a series with these terms, as a share of its norm."""
+    # By Markov's inequality |T_k'| <= k^2; the table adds 2 k^2 EPSILON.
+    wobble = (indices**2 @ (drift + 2 * EPSILON)).max()
+    return 2 * (wobble + additions * EPSILON) if wobble < 0.5 else np.inf
+
+
+def _by_parameters(indices: Array, coefficients: Array, n: int) -> list[tuple[Products, Array]]:
+    """One series in the n states for each product of the parameters' T_k.
+
+    The first product is 1, and the others lie between -1 and 1.
+    """
+    # The column of zeros makes one group where there are no parameters.
+    padded = np.column_stack([indices[:, n:], np.zeros(len(indices), int)])
+    groups = np.unique(padded, axis=0, return_inverse=True)[1].ravel()
+    sums = []
+    for group in range(groups.max() + 1):
+        products = Products(indices[groups == group, :n])
+        sums.append((products, products.matrix(coefficients[groups == group])))
+    return sums
