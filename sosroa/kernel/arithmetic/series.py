@@ -1,10 +1,14 @@
 """Evaluating sums of products of one-variable functions at many points."""
 
 from collections.abc import Sequence
+from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
+from flint import fmpq_mat
 
 from sosroa.kernel.arithmetic.chebyshev import Array
+from sosroa.kernel.arithmetic.polynomial import from_bernstein, from_chebyshev
 
 
 def chebyshev_table(t: Array, size: int) -> Array:
@@ -14,6 +18,15 @@ def chebyshev_table(t: Array, size: int) -> Array:
     for k in range(2, size):
         table[k] = 2 * t * table[k - 1] - table[k - 2]
     return table
+
+
+@lru_cache
+def to_bernstein(size: int) -> Array:
+    """Column k is T_k in the Bernstein basis of [-1, 1], with each entry rounded once."""
+    exact: fmpq_mat = (
+        from_chebyshev(size - 1) * from_bernstein(size - 1, Fraction(-1), Fraction(1)).inv()
+    )
+    return np.array([[int(q.p) / int(q.q) for q in row] for row in exact.tolist()]).T
 
 
 class Products:

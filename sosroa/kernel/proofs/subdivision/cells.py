@@ -3,15 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property, lru_cache, reduce
 
 import numpy as np
-from flint import fmpq_mat
 
 from sosroa.kernel.arithmetic.budget import spend
 from sosroa.kernel.arithmetic.chebyshev import EPSILON, Array, Model, along, upward
-from sosroa.kernel.arithmetic.polynomial import from_bernstein, from_chebyshev
+from sosroa.kernel.arithmetic.series import to_bernstein
 
 
 class Terms:
@@ -116,7 +114,7 @@ class Cells:
         growth = 1.0
         for axis, size in enumerate(shape):
             if size > 1:
-                matrix = _to_bernstein(size)[:, : values.shape[axis]]
+                matrix = to_bernstein(size)[:, : values.shape[axis]]
                 values = along(matrix, values, axis)
                 growth *= np.abs(matrix).max()
         rounding = (sum(shape) + 2 * len(shape) + 12) * EPSILON * growth * self.norms
@@ -150,12 +148,3 @@ def _upper_half(size: int) -> Array:
         twice[-1] = 0
         columns[k + 1] = 2 * twice + 4 * columns[k] - 16 * columns[k - 1]
     return np.array([[entry / 4**k for entry in columns[k, :size]] for k in range(size)]).T
-
-
-@lru_cache
-def _to_bernstein(size: int) -> Array:
-    """Column k is T_k in the Bernstein basis of [-1, 1]."""
-    exact: fmpq_mat = (
-        from_chebyshev(size - 1) * from_bernstein(size - 1, Fraction(-1), Fraction(1)).inv()
-    )
-    return np.array([[int(q.p) / int(q.q) for q in row] for row in exact.tolist()]).T

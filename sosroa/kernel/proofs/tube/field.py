@@ -1,26 +1,18 @@
-"""A vector field and its Jacobian at many points at once, in floats, with error bounds.
+"""A vector field and its Jacobian at many points at once, in floats, with error bounds."""
 
-An atom is 1, a state, or a function of a quadratic form in earlier atoms, and every entry of f and
-of its Jacobian is such a form. So a network of machines costs one sine and one cosine per machine,
-and a few matrix products. |x| is s x, where the atom s is a sign.
-"""
-
-from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import reduce
 from typing import Any
 
 import numpy as np
-from flint import arb, fmpq
 
 from sosroa.kernel.arithmetic.balls import rational
 from sosroa.kernel.arithmetic.budget import spend
 from sosroa.kernel.arithmetic.chebyshev import Array, upward
 from sosroa.kernel.dynamics.system import Equations
-from sosroa.kernel.expr.enclosure import enclose
-from sosroa.kernel.expr.graph import ZERO, Node, factors_of, lowered, terms_of, walk
-from sosroa.kernel.proofs.tube.floats import Atoms, Form, Forms, slope_bounds, values_of
+from sosroa.kernel.expr.graph import ZERO, lowered
+from sosroa.kernel.proofs.tube.floats import Atoms, Forms, slope_bounds, values_of
+from sosroa.kernel.proofs.tube.program import Program
 
 Span = tuple[Fraction, Fraction]
 
@@ -33,76 +25,20 @@ class Field:
 
     def __init__(self, system: Equations, ranges: Sequence[Span] = ()) -> None:
         self.n = n = len(system.states)
-        self._atoms: dict[Any, tuple[int, str, Form]] = {}
-        known = self._known = {x: {(0, i): fmpq(1)} for i, x in enumerate(system.symbols, 1)}
+        program = Program(system.symbols)
         for p, (low, high) in zip(system.axes[n:], ranges, strict=True):
-            spread = _sum([(self._atom("range", {}), rational((high - low) / 2))])
-            known[p] = {(0, 0): rational((low + high) / 2)} | spread
+            program.add_range(p, rational((low + high) / 2), rational((high - low) / 2))
         rows = enumerate(system.jacobian)
         slopes = {(i, j): e for i, row in rows for j, e in enumerate(row) if e is not ZERO}
         roots = [*system.field, *slopes.values(), *(guard.value for guard in system.guards)]
-        sums = lowered(roots) if system.matrices else roots
-        for node in walk(sums, lambda node: node.symbols):
-            known[node] = known.get(node) or self._form(node)
-        known |= {root: known[plain] for root, plain in zip(roots, sums, strict=True)}
-        for guard in system.guards:  # this atom is finite only where the guard holds
-            self._apply("sqrt" if guard.positive else "inverse", guard.value)
-        self.rates = Forms([known[rate] for rate in system.field])
-        self.slopes = Forms([known[entry] for entry in slopes.values()])
+        roots = lowered(roots) if system.matrices else roots
+        forms = program.forms(roots)
+        for guard, value in zip(system.guards, roots[n + len(slopes) :], strict=True):
+            # This atom is finite only where the guard holds.
+            program.apply("sqrt" if guard.positive else "inverse", value)
+        self.rates, self.slopes = Forms(forms[:n]), Forms(forms[n : n + len(slopes)])
         self.places = tuple(np.array(list(slopes), int).reshape(-1, 2).T)
-
-        depths, layers = [0] * (n + 1), defaultdict[tuple[int, str], dict[int, Form]](dict)
-        for atom, kind, form in self._atoms.values():
-            depths.append(1 + max((depths[a] for pair in form for a in pair), default=0))
-            layers[depths[-1], kind][atom] = form
-        self.count = len(depths)
-        self.layers = [
-            (kind, np.array(list(atoms)), Forms(list(atoms.values())))
-            for (_, kind), atoms in sorted(layers.items())
-        ]
-
-    def _form(self, node: Node) -> Form:
-        if not node.symbols:
-            return {(0, 0): enclose(node, {})}
-        if node.kind == "sum":
-            return _sum([(self._known.get(part, _ONE), c) for part, c in terms_of(node)])
-        if node.kind == "product":
-            factors = []
-            for part, k in factors_of(node):
-                factors += [self._known[part] if k > 0 else self._apply("inverse", part)] * abs(k)
-            return reduce(self._times, factors)
-        if node.kind == "abs":
-            return self._times(self._apply("sign", node.parts[0]), self._known[node.parts[0]])
-        return self._apply(node.kind, node.parts[0])
-
-    def _apply(self, kind: str, node: Node) -> Form:
-        form = self._known[node]
-        angles = {b: c for (a, b), c in form.items() if a == 0 < b <= self.n and type(c) is fmpq}
-        if kind not in ("sin", "cos") or not len(form.keys() - {(0, 0)}) == len(angles) <= 2:
-            return self._atom(kind, form, node)
-        phase = arb(form.get((0, 0), 0))
-        cos, sin = {(0, 0): phase.cos()}, ({} if phase == 0 else {(0, 0): phase.sin()})
-        for state, c in angles.items():  # the addition formulas
-            x, y = (self._atom(k, {(0, state): abs(c)}, (state, abs(c))) for k in ("cos", "sin"))
-            cos, sin = (
-                _sum([(_product(cos, x), 1), (_product(sin, y), -1 if c > 0 else 1)]),
-                _sum([(_product(sin, x), 1), (_product(cos, y), 1 if c > 0 else -1)]),
-            )
-        return sin if kind == "sin" else cos
-
-    def _atom(self, kind: str, form: Form, name: Any = None) -> Form:
-        """Forms of one `name` are equal, and share their atoms."""
-        index = self.n + 1 + len(self._atoms)
-        key = kind, index if name is None else name
-        return {(0, self._atoms.setdefault(key, (index, kind, form))[0]): fmpq(1)}
-
-    def _times(self, first: Form, second: Form) -> Form:
-        for constant, other in ((first, second), (second, first)):
-            if constant.keys() == {(0, 0)}:
-                return _sum([(other, constant[0, 0])])
-        # Sums are not multiplied out: that would lose the digits of (x - 1000)^2.
-        both = first, second
-        return _product(*[f if [a for a, _ in f] == [0] else self._atom("same", f) for f in both])
+        self.count, self.layers = program.count, program.layers()
 
     def at(self, points: Array, reach: Array, signs: Atoms | None = None) -> Atoms:
         """The atoms at columns of states; `reach` has a row for each state.
@@ -146,21 +82,3 @@ class Field:
         result = np.zeros((entries.shape[1], self.n, self.n))
         result[:, self.places[0], self.places[1]] = entries.T
         return result
-
-
-_ONE: Form = {(0, 0): fmpq(1)}
-
-
-def _sum(terms: list[tuple[Form, Any]]) -> Form:
-    total: Form = {}
-    for form, weight in terms:
-        spend(2000 * (1 + len(form)))
-        for pair, coefficient in form.items():
-            total[pair] = total.get(pair, 0) + coefficient * weight
-    return total
-
-
-def _product(linear: Form, single: Form) -> Form:
-    """Of a form that is linear and a multiple of one atom."""
-    (((_, b), factor),) = single.items()
-    return {(min(a, b), max(a, b)): c * factor for (_, a), c in linear.items()}

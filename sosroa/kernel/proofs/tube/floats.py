@@ -86,6 +86,18 @@ class Forms:
             total[rows] += own * size + sizes[factors] * change
         return upward(total)
 
+    def size(self, sizes: Array) -> Array:
+        """The most that the forms can be, for atoms of these sizes."""
+        total = self._zeros(sizes.shape[1])
+        for rows, factors, used, _, matrix, _ in self.terms:
+            total[rows] += sizes[factors] * upward(matrix @ sizes[used])
+        return upward(total)
+
+    @property
+    def roundings(self) -> int:
+        """The most that one product meets in `values`."""
+        return max((int(term[5].max()) for term in self.terms), default=0)
+
     def errors(self, atoms: Atoms) -> Array:
         return self.change(atoms.sizes, atoms.errors, UNIT)
 
@@ -117,7 +129,8 @@ def _table(kind: str) -> tuple[Array, Array]:
 
 
 def slope_bounds(kind: str, x: Array, radii: Array) -> Array:
-    """Bounds on a function's slope at complex points within `radii` of each row's range."""
+    """Bounds on a function's slope where the real part is within `radii` of each row's range, and
+    the imaginary part is at most `radii`."""
     if kind == "same":
         return np.ones_like(radii)
     if kind in ("sin", "cos"):

@@ -39,7 +39,8 @@ def sample(patch: Array, along_t: Array, along_u: Array) -> tuple[Array, Array]:
     """The values, one column for each point of the grid of two tables, and each row's error."""
     rest = patch.copy()
     rest[:, 0, 0] = 0
-    values = (along_t @ rest @ along_u.T).reshape(len(patch), -1) + patch[:, 0, :1]
+    values = (along_t @ rest @ along_u.T).reshape(len(patch), len(along_t) * len(along_u))
+    values += patch[:, 0, :1]
     roundings = patch.shape[1] + patch.shape[2] + 3
     error = roundings * np.abs(rest).sum((1, 2)) + np.abs(patch[:, 0, 0])
     return values, upward(UNIT * error)[:, None]
