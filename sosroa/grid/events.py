@@ -225,6 +225,10 @@ def _circuit(network: Network, trip: Any, role: str) -> Circuit:
     first, second, name, *_ = *parts, None
     ends = _bus(network, first, role), _bus(network, second, role)
     name = "" if name in (None, "") else identifier(name)
+    if role == "trip" and not _between(network, *ends):
+        for line in network.branches:  # the sections of a line switch as one
+            if any({*s.buses} == {*ends} and name in ("", s.circuit) for s in line.sections):
+                return line.buses[0], line.buses[1], line.circuit
     return *ends, branch_of(network, (*ends, name), role).circuit
 
 

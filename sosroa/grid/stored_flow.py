@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sosroa import tuning
-from sosroa.grid.flow_equations import newton, shortfall
+from sosroa.grid.flow_equations import Solution, newton, shortfall
 from sosroa.grid.network import Network, Phasors, tied
 from sosroa.model.numeric import Array
 
@@ -58,20 +58,28 @@ def balance(network: Network, admittance: sparse.csc_array) -> Balance:
 def refined(network: Network, admittance: sparse.csc_array, injections: Phasors) -> Phasors | None:
     """The stored solution with its rounding taken out; None if that would move it far.
 
-    A plant's stored voltage and reactive power are both rounded. Tying one to the other by a steep
-    droop keeps both, even where a very short branch joins two plants.
+    Plants keep their stored voltages. Across a very short branch, the rounding of those can shift
+    much reactive power. Then a steep droop about each plant's stored values keeps both.
     """
-    stored, slack = network.voltages, list(network.slack)
-    droop = np.zeros(len(stored))
-    droop[[g.node for g in network.generators if g.setpoint is not None]] = tuning.STORED_DROOP
-    loads = network.net_loads(injections)
-    loads[0] -= 1j * droop * abs(stored)
-    loads[1] += 1j * droop
-    held = {node: abs(stored[node]) for node in slack}
-    shares = sparse.eye_array(len(stored), format="csc")[:, slack]
-    solution = newton(admittance, loads, network.slack, held, shares, stored)
+    stored, loads = network.voltages, network.net_loads(injections)
+    plants = sorted({g.node for g in network.generators if g.setpoint is not None})
+
+    def solved(loads: Phasors, nodes: list[int]) -> Solution:
+        held = {node: abs(stored[node]) for node in nodes}
+        shares = sparse.eye_array(len(stored), format="csc")[:, nodes]
+        return newton(admittance, loads, network.slack, held, shares, stored)
+
+    solution = solved(loads, plants)
+    if not solution.is_converged or abs(solution.levels).max() > _solver_tolerance(network):
+        loads[0, plants] -= 1j * tuning.STORED_DROOP * abs(stored[plants])
+        loads[1, plants] += 1j * tuning.STORED_DROOP
+        solution = solved(loads, list(network.slack))
     is_kept = solution.is_converged and abs(solution.voltages - stored).max() < tuning.STORED_MOVE
     return solution.voltages if is_kept else None
+
+
+def _solver_tolerance(network: Network) -> float:
+    return tuning.STORED_MISMATCH / max(network.base, 100)
 
 
 def _tolerances(network: Network, admittance: sparse.csc_array, group: np.ndarray) -> Array:
@@ -83,8 +91,7 @@ def _tolerances(network: Network, admittance: sparse.csc_array, group: np.ndarra
     # Ratios and impedances have five decimals or more.
     flows = sizes * abs(voltages[rows] - voltages[columns])
     errors = sizes * (2 * rounding + 5e-6 * (1 + flows))
-    floor = tuning.STORED_MISMATCH / max(network.base, 100)
-    return floor + np.bincount(group[rows], errors, group.max() + 1)
+    return _solver_tolerance(network) + np.bincount(group[rows], errors, group.max() + 1)
 
 
 def _rounding(values: Array, fewest: int) -> float:
