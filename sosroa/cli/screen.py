@@ -15,14 +15,25 @@ HELP = "prove a clearing time for each fault of a power grid"
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "case", metavar="CASE", help="a PSS/E .raw or MATPOWER .m file; or wscc9 or ieee39, bundled"
+        "case",
+        metavar="CASE",
+        help="a PSS/E .raw or MATPOWER .m file; or one of the bundled wscc9_detailed, "
+        "ieee39_detailed, wscc9_inverters, wscc9 and ieee39",
     )
     add = parser.add_argument_group("the machines").add_argument
     add("--dyr", metavar="FILE", help="a PSS/E dynamics file")
     add(
         "--machines", metavar="TABLE", help="CSV or xlsx: bus, H, xd_prime; optionally id, D, mbase"
     )
-    add("--damping", type=float, metavar="R", help="D/M per second, in place of every D")
+    add("--inverters", metavar="TABLE", help="CSV or xlsx: bus, kind (forming or following), ...")
+    add(
+        "--model",
+        choices=("classical", "detailed"),
+        help="detailed has the DYR file's windings and controls; it is the default for a file with "
+        "controls and no damping",
+    )
+    add("--hold-unknown", action="store_true", help="unknown controls keep their steady output")
+    add("--damping", type=float, metavar="R", help="D/M per second, for classical machines")
     add("--frequency", type=float, metavar="HZ", help="by default the case's, or else 60")
     add(
         "--missing-as-loads", action="store_true", help="generators without data are negative loads"
@@ -79,6 +90,9 @@ def run(options: Namespace) -> int:
         options.damping,
         frequency=options.frequency,
         missing_as_loads=options.missing_as_loads,
+        model=options.model,
+        hold_unknown=options.hold_unknown,
+        inverters=options.inverters,
     )
     shared = options.fault_impedance, options.lose_islands
     if is_single:
@@ -87,7 +101,7 @@ def run(options: Namespace) -> int:
         asked = case.contingencies(options.contingencies, *shared)
     if options.output:  # first, since the table and the chart may go there too
         make_folder(options.output)
-    inputs = [options.case, options.dyr, options.machines, options.contingencies]
+    inputs = [options.case, options.dyr, options.machines, options.inverters, options.contingencies]
     check_outputs(options, list(filter(None, inputs)), ("csv", "save_problem"))
     if options.save_problem:
         case.save_problem(options.save_problem, *asked[0])

@@ -1,10 +1,11 @@
-"""What a screening asks of a model of the machines, and the classical model's answers."""
+"""What a screening asks of a model of the machines, and the two models' answers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from sosroa.grid import swing_simulation
-from sosroa.grid.case import Case, disturbance
+from sosroa.grid.case import Case, ModelName, disturbance
+from sosroa.grid.detailed.grid import Grid
 from sosroa.grid.events import Contingency
 from sosroa.grid.swing import Disturbance
 from sosroa.model.problem import Problem
@@ -48,7 +49,7 @@ class Model(Protocol):
 @dataclass(frozen=True)
 class Classical:
     case: Case
-    name = "classical"
+    name = ModelName.CLASSICAL.value
     assumptions = "constant voltages behind X'd, loads as impedances, no controls, fixed taps"
 
     def __str__(self) -> str:
@@ -78,3 +79,33 @@ class _ClassicalStudy:
 
     def first_failure(self, longest: float, clock: Clock) -> float | None:
         return swing_simulation.first_failure(self.disturbance, longest, clock)
+
+
+@dataclass(frozen=True)
+class Detailed:
+    case: Case
+    grid: Grid
+    breaker: float | None  # a clearing time that each simulation tries
+    name = ModelName.DETAILED.value
+    assumptions = (
+        "the files' machines and controls with their limits, loads as impedances, fixed taps"
+    )
+
+    def __str__(self) -> str:
+        return str(self.case)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Beside a classical case, only those on this model."""
+        return self.case.notes if self.case.model == self.name else tuple(self.grid.notes)
+
+    def study(self, contingency: Contingency) -> Study:
+        return replace(self.grid.study(contingency), also=self.breaker or 0)
+
+
+def models_of(case: Case, breaker: float | None = None) -> tuple[Model, Model | None]:
+    """The one that the case is about; and beside a classical one the files' own, if it has more."""
+    if case._detailed is None:
+        return Classical(case), None
+    detailed = Detailed(case, case._detailed, breaker)
+    return (detailed, None) if case.model == detailed.name else (Classical(case), detailed)

@@ -15,7 +15,7 @@ from sosroa.errors import plain
 from sosroa.grid.case import Case, Loss
 from sosroa.grid.events import Circuit, Contingency
 from sosroa.grid.io.table_writing import write_rows
-from sosroa.grid.models import Classical, Model
+from sosroa.grid.models import Classical, Detailed, Model, models_of
 from sosroa.public.certificate import Certificate, load_certificate
 from sosroa.runtime.files import FilePath
 
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 # Most critical first. A trip that islands has no time to be ranked by.
 _STATUSES = ("no_equilibrium", "error", "not_proved", "proved", "simulated", "islands")
 _CHART_ROWS = 60
+_RING: dict[str, Any] = {"color": "black", "markerfacecolor": "white", "clip_on": False}
 _PROVED = (
     "Proved: after every clearing time up to the one shown, the machines return to synchronism. "
     "That is about the {0.name} model, which each certificate holds: {0.assumptions}. The "
@@ -56,6 +57,8 @@ class Result:
     lost: Loss | None = None  # what the trips cut off
     is_simulated: bool = False  # so a simulated time of None means that none failed
     event: Contingency | None = field(default=None, repr=False)  # read it as `contingency`
+    # Beside a classical row whose files hold more: the same fault, simulated with their own models.
+    detailed: "Result | None" = field(default=None, repr=False)
 
     @classmethod
     def of(cls, contingency: Contingency, status: str, **rest: Any) -> "Result":
@@ -82,8 +85,15 @@ class Result:
         return self.contingency.impedance
 
     @property
+    def detailed_clearing_time(self) -> float | None:
+        """0 if the files' own models are unstable at rest, and None if no time fails in them."""
+        return self.detailed.simulated_clearing_time if self.detailed else None
+
+    @property
     def remarks(self) -> str:
-        return "; ".join(str(part) for part in (self.lost, self.message) if part)
+        own = self.detailed.message if self.detailed else ""
+        beside = f"detailed model: {own}" if own and own != self.message else ""
+        return "; ".join(str(part) for part in (self.lost, self.message, beside) if part)
 
     @cached_property
     def certificate(self) -> Certificate | None:
@@ -106,6 +116,8 @@ class Result:
             "simulated_clearing_time": self.simulated_clearing_time,
             "seconds": round(self.seconds, 2),
         }
+        if self.detailed:
+            facts["detailed_clearing_time"] = self.detailed_clearing_time
         extras = {
             "along": self.along,
             "fault_impedance": self.fault_impedance and self.contingency.impedance_name,
@@ -132,7 +144,7 @@ class Screening(list[Result]):
     ) -> None:
         super().__init__(results)
         self.case, self.breaker, self.longest = case, breaker, longest
-        self.model, self._notes = model or Classical(case), tuple(notes)
+        self.model, self._notes = model or models_of(case)[0], tuple(notes)
 
     def ranked(self) -> list[Result]:
         """The results with the most critical first."""
@@ -171,15 +183,17 @@ class Screening(list[Result]):
         columns = ["status", "clearing_time", "simulated_clearing_time", "verdict"]
         columns += ["seconds", "certificate", "message"]
         events = ["trip", "fault_impedance", "lose_islands"]
+        beside = ["detailed_clearing_time"] * any(r.detailed for r in self)
         rows: list[list[object]] = [
-            ["fault_bus", "bus_name", "from", "to", "circuit", *columns, "model", *events]
+            ["fault_bus", "bus_name", "from", "to", "circuit", *columns, "model", *events, *beside]
         ]
         for r in self.ranked():
             one = r.contingency
             fault = r.fault_bus if one.along is None else one.place
             row = [fault, self.case.bus_names[r.fault_bus], *(r.trip or ("", "", ""))]
             row += [*map(r.facts.get, columns), r.model, one.branch if r.trips[1:] else ""]
-            rows.append([*row, r.facts.get("fault_impedance"), "yes" if one.lose_islands else ""])
+            row += [r.facts.get("fault_impedance"), "yes" if one.lose_islands else ""]
+            rows.append([*row, *map(r.facts.get, beside)])
         write_rows(path, rows)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -206,6 +220,10 @@ class Screening(list[Result]):
             if marks:
                 style = {"color": "black", "markersize": 4, "label": name, "clip_on": False}
                 ax.plot(times, list(marks), "D" if is_failing else ">", **style)  # type: ignore[arg-type]
+        beside = {k: t for k, r in enumerate(shown) if (t := r.detailed_clearing_time) is not None}
+        if beside:
+            name = "first failure with the files' own models"
+            ax.plot(list(beside.values()), list(beside), "o", **_RING, label=name)
         for k, r in enumerate(shown):
             if r.status not in ("proved", "simulated"):
                 ax.text(0, k, " " + r.status.replace("_", " "), color=RED, va="center", fontsize=9)
@@ -229,11 +247,21 @@ class Screening(list[Result]):
         return ax
 
     def figure(self) -> "Figure":
-        """The chart, in a figure of its own."""
+        """The chart, in a figure of its own; with swing curves, for one fault in detail."""
         from sosroa.present.plot import new_figure
 
-        figure = new_figure(*self._size())
-        self.plot(figure.add_subplot())
+        width, height = self._size()
+        if self.model.name != Detailed.name or len(self) != 1 or not self[0].is_simulated:
+            figure = new_figure(width, height)
+            self.plot(figure.add_subplot())
+            return figure
+        figure, row = new_figure(width, height + 3.5), self[0]
+        grid = figure.add_gridspec(2, 1, height_ratios=[height, 3.5])
+        above, below = (figure.add_subfigure(grid[k]) for k in (0, 1))
+        self.plot(above.add_subplot())
+        # Just before the first failure, the swing is the widest that returns.
+        cleared = self.breaker or row.clearing_time or 0.99 * min(_time(row), self.longest)
+        self.case.swings(row.contingency, min(cleared, self.longest)).plot(below.add_subplot())
         return figure
 
     def _charted(self) -> list[Result]:
@@ -244,23 +272,9 @@ class Screening(list[Result]):
 
     def _cells(self) -> list[list[str]]:
         verdict = "" if self.breaker is None else f"at {self.breaker:g} s"
-        rows = [
-            [
-                "fault",
-                "name",
-                "through",
-                "trip",
-                "status",
-                "proved (s)",
-                "simulated (s)",
-                verdict,
-                "",
-            ]
-        ]
+        times = ["proved (s)", "simulated (s)", "detailed (s)" * any(r.detailed for r in self)]
+        rows = [["fault", "name", "through", "trip", "status", *times, verdict, ""]]
         for r in self.ranked():
-            simulated = f"over {self.longest:g}" if r.is_simulated else "-"
-            if r.simulated_clearing_time is not None:
-                simulated = f"{r.simulated_clearing_time:.4f}"
             rows.append(
                 [
                     r.contingency.place,
@@ -269,13 +283,19 @@ class Screening(list[Result]):
                     r.contingency.branch or "none",
                     r.status.replace("_", " "),
                     "-" if r.clearing_time is None else rounded_down(r.clearing_time),
-                    simulated,
+                    self._estimate(r),
+                    self._estimate(r.detailed) if r.detailed else "",
                     r.verdict or "",
                     plain(r.remarks, 400),
                 ]
             )
         used = [k for k in range(len(rows[0])) if any(row[k] for row in rows[1:] or rows)]
         return [[row[k] for k in used] for row in rows]
+
+    def _estimate(self, result: Result) -> str:
+        if result.simulated_clearing_time is not None:
+            return f"{result.simulated_clearing_time:.4f}"
+        return f"over {self.longest:g}" if result.is_simulated else "-"
 
     def _totals(self) -> str:
         def tally(words: Iterable[str]) -> str:

@@ -19,7 +19,7 @@ from sosroa.grid.case import Case, Loss, loss
 from sosroa.grid.events import Contingency
 from sosroa.grid.io.contingency_table import Contingencies
 from sosroa.grid.meter import Meter
-from sosroa.grid.models import Classical, Model, Study
+from sosroa.grid.models import Detailed, Model, Study, models_of
 from sosroa.grid.reading import positive
 from sosroa.grid.reduction import Islands
 from sosroa.grid.results import Result, Screening
@@ -34,6 +34,10 @@ from sosroa.runtime.process import one_blas_thread
 from sosroa.runtime.progress import Listener
 
 _SIMULATED = "The first clearing time that fails in simulation, an estimate in seconds: "
+_BESIDE = (
+    "The detailed time is the first that fails in a simulation of the files' own models, with "
+    "their own damping. A verdict heeds it, and --model detailed proves it."
+)
 
 
 @dataclass(frozen=True)
@@ -89,11 +93,18 @@ def screen(
     )
     asked = _listed(case, contingencies, fault_impedance, lose_islands)
     folder = None if output is None or simulate_only else make_folder(output)
-    model = Classical(case)
+    model, own = models_of(case, breaker)
     run = _Run(case, model, _Options(longest, time_limit, simulate_only), folder)
-    results = run.finish(asked, executor, progress)
-    rows = (replace(results[one], verdict=_verdict(results[one], breaker)) for one in asked)
-    return Screening(rows, case, breaker, longest, model, asked.notes)
+    notes, beside = list(asked.notes), {}
+    if own:  # first, so that no proof of the classical model ever stands alone
+        check = _Run(case, own, _Options(longest, None, True), None)
+        beside = check.finish(asked, executor, progress, "simulate with the files' own models")
+        run.is_interrupted = check.is_interrupted
+        notes += [f"{_BESIDE} {own.notes[0]}", *own.notes[1:]]
+    results = run.finish(asked, executor, progress, "simulate" if simulate_only else "prove")
+    rows = (replace(results[one], detailed=beside.get(one)) for one in asked)
+    rows = (replace(row, verdict=_verdict(row, breaker)) for row in rows)
+    return Screening(rows, case, breaker, longest, model, notes)
 
 
 def _listed(case: Case, given: Any, impedance: complex | str, lose_islands: bool) -> Contingencies:
@@ -123,9 +134,10 @@ class _Run:
         # Like circuits in parallel give one model, and share the proof of the first of them.
         self.digests: dict[Contingency, str] = {}
         self.groups: dict[str, list[Contingency]] = {}
+        self.is_interrupted = False
 
     def finish(
-        self, asked: Iterable[Contingency], executor: Executor | None, progress: Listener
+        self, asked: Iterable[Contingency], executor: Executor | None, progress: Listener, verb: str
     ) -> dict[Contingency, Result]:
         for one in dict.fromkeys(asked):
             try:
@@ -136,7 +148,11 @@ class _Run:
         if self.folder:
             check_writable(self.folder / "certificate.json")
             stems = {path.stem.rpartition("_")[0] for path in self.folder.glob("*.json")}
-        verb = "simulate" if self.options.simulate_only else "prove"
+        if self.is_interrupted:
+            return self.results | {
+                one: replace(_failure(one, KeyboardInterrupt()), lost=lost)
+                for one, lost in self.losses.items()
+            }
         self.meter = Meter({one: _stem(one) in stems for one in self.losses}, verb, progress)
         tasks = [_Task(one, self.options) for one in self.losses]
         # The standard library's pools know their size, though they do not publish it.
@@ -168,6 +184,7 @@ class _Run:
 
     def _deliver(self, _: int, ended: Ended[Result]) -> None:
         one = ended.value.contingency
+        self.is_interrupted |= ended.stopped is Stop.INTERRUPTED
         self._keep(one, replace(ended.value, seconds=ended.seconds))
         if ended.seconds or ended.stopped is not Stop.INTERRUPTED:  # else it never began
             self.meter.show(self.results[one], ended.seconds)
@@ -189,6 +206,8 @@ class _Run:
     def _keep(self, one: Contingency, result: Result) -> None:
         own = replace(result, fault_bus=one.fault_bus, trip=one.trip, event=one)
         own = replace(own, model=self.model.name, lost=self.losses.get(one))
+        if own.status == "no_equilibrium" and own.model == Detailed.name:
+            own = replace(own, simulated_clearing_time=0.0, is_simulated=True)
         self.results[one] = _save(own, self._path(one))
 
     def _path(self, one: Contingency) -> Path | None:
@@ -288,8 +307,10 @@ def _failure(contingency: Contingency, error: BaseException) -> Result:
 def _verdict(result: Result, breaker: float | None) -> str | None:
     if breaker is None:
         return None
+    if result.detailed and _verdict(result.detailed, breaker) == "insecure":
+        return "insecure"
     if result.clearing_time is not None and breaker <= result.clearing_time:
-        return "secure"
+        return "undecided" if result.detailed and not result.detailed.is_simulated else "secure"
     simulated = result.simulated_clearing_time
     if result.status == "no_equilibrium" or (simulated is not None and simulated <= breaker):
         return "insecure"

@@ -3,13 +3,16 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from sosroa.errors import InputError, plain
 from sosroa.grid.detailed.plant import BadEntry, Builder, Entry, Plant, Site
 from sosroa.grid.devices.blocks import NotModelled
 from sosroa.grid.devices.catalogue import CATALOGUE
 from sosroa.grid.devices.device import Device, Slot
+from sosroa.grid.devices.inverters import following, forming
 from sosroa.grid.io.dyr import Record
+from sosroa.grid.io.inverter_table import Inverter, Kind
 from sosroa.grid.io.machine_data import Key, is_converter, is_machine
 from sosroa.grid.network import listed
 from sosroa.grid.units import Unit
@@ -18,22 +21,32 @@ _EVENTS = ("TOGGLE", "TOGGLER")  # of ANDES's files
 _NAMED = 200  # records in one note
 
 
+class Mention(NamedTuple):
+    model: str
+    bus: int | None
+    mark: str
+
+    @classmethod
+    def of(cls, record: Record) -> "Mention":
+        return cls(record.model, record.bus, f"line {record.line}")
+
+
 @dataclass
 class Fleet:
     plants: list[Plant] = field(default_factory=list)
     unknown: list[Record] = field(default_factory=list)  # each is held, or its machine is classical
     errors: list[str] = field(default_factory=list)  # so is each record that cannot be right
-    remarks: dict[str, list[Record | Entry]] = field(default_factory=lambda: defaultdict(list))
+    remarks: dict[str, list[Mention]] = field(default_factory=lambda: defaultdict(list))
     events: list[int] = field(default_factory=list)  # the lines of records that are no devices
 
     @property
     def notes(self) -> list[str]:
-        fates: dict[str, list[Record]] = defaultdict(list)
+        fates: dict[str, list[Mention]] = defaultdict(list)
         for record in self.unknown:
             fate = "kept at its steady output, or left out"
             if is_machine(record) or is_converter(record):
                 fate = "taken as " + ("classical" if is_machine(record) else "a negative load")
-            fates[fate].append(record)
+            fates[fate].append(Mention.of(record))
         lines = f"line{'s' * (len(self.events) > 1)} {listed(self.events)}"
         return [
             *(f"Not modelled, so {fate}: {named(records)}." for fate, records in fates.items()),
@@ -48,17 +61,18 @@ class Fleet:
             more = [f"and {len(self.errors) - 10} more"] if self.errors[10:] else []
             raise InputError("\n".join(self.errors[:10] + more))
         if self.unknown and not hold_unknown:
+            lacking = named(map(Mention.of, self.unknown), 8)
             raise InputError(
-                f"{self.unknown[0].file}: the detailed model lacks {named(self.unknown, 8)}; with "
+                f"{self.unknown[0].file}: the detailed model lacks {lacking}; with "
                 "--hold-unknown each such control keeps its steady output, and each such machine "
                 "is classical"
             )
 
 
-def named(records: Iterable[Record | Entry], most: int = _NAMED) -> str:
+def named(mentions: Iterable[Mention], most: int = _NAMED) -> str:
     places = defaultdict(list)
-    for record in records:
-        places[plain(record.model, 20)].append(f"{record.bus} (line {record.line})")
+    for model, bus, mark in mentions:
+        places[plain(model, 20)].append(f"{bus} ({mark})")
     return "; ".join(
         f"{model} at bus{'es' * (len(at) > 1)} {listed(at, most)}" for model, at in places.items()
     )
@@ -77,7 +91,7 @@ def fleet_of(
     site: Site,
     units: Mapping[str, Unit],
     records: Sequence[Record],
-    inverters: Mapping[Key, Entry],
+    inverters: Mapping[Key, Inverter],
     devices: Iterable[Device],
 ) -> Fleet:
     """`units` are all those in service, by name. `devices` add to the catalogue, or replace."""
@@ -86,9 +100,11 @@ def fleet_of(
         own = [record for record in unit.records if is_device(record)]
         if inverter := inverters.get((unit.generator.bus, unit.generator.id)):
             for record in own:
-                fleet.remarks["unused, as the table makes this unit an inverter"].append(record)
-            builder = Builder(site, unit, name, {Slot.INVERTER: inverter})
-            _add(fleet, builder)
+                fleet.remarks["unused, as the table makes this unit an inverter"].append(
+                    Mention.of(record)
+                )
+            entry = _inverter_entry(inverter, unit.generator.bus)
+            _add(fleet, Builder(site, unit, name, {Slot.INVERTER: entry}))
         elif unit.machine is None:
             fleet.unknown += own
         else:
@@ -111,6 +127,13 @@ def fleet_of(
     return fleet
 
 
+def _inverter_entry(inverter: Inverter, bus: int) -> Entry:
+    device = forming if inverter.kind is Kind.FORMING else following
+    values = tuple(inverter.values[name] for name in device.names)
+    mark = inverter.place.rpartition(", ")[2] + " of the table"
+    return Entry(device, values, bus, inverter.place, mark, inverter.rating)
+
+
 def _entries(
     fleet: Fleet, records: Iterable[Record], catalogue: Mapping[str, Device]
 ) -> dict[Slot, tuple[Entry, Record]]:
@@ -129,7 +152,7 @@ def _entries(
             except InputError as error:
                 fleet.errors.append(str(error))
             else:
-                entry = Entry(device, values, record.bus or 0, record.line, record.place)
+                entry = Entry(device, values, record.bus or 0, record.place, f"line {record.line}")
                 found[device.slot] = entry, record
     return found
 
@@ -148,7 +171,7 @@ def _add_machine(
     while True:
         for slot, (needed, reason) in needs.items():
             if slot in slots and needed not in slots:
-                fleet.remarks[f"no effect, as {reason}"].append(slots.pop(slot)[1])
+                fleet.remarks[f"no effect, as {reason}"].append(Mention.of(slots.pop(slot)[1]))
         try:
             entries = {slot: entry for slot, (entry, _) in slots.items()}
             return _add(fleet, Builder(site, unit, name, entries))
@@ -156,7 +179,7 @@ def _add_machine(
             record = slots.pop(error.entry.device.slot)[1]
             if isinstance(error.cause, NotModelled):
                 fleet.unknown.append(record)
-                fleet.remarks[str(error.cause)].append(record)
+                fleet.remarks[str(error.cause)].append(Mention.of(record))
             else:
                 fleet.errors.append(str(error))
 
@@ -164,4 +187,4 @@ def _add_machine(
 def _add(fleet: Fleet, builder: Builder) -> None:
     fleet.plants.append(builder.plant())
     for text, entry in builder.remarks:
-        fleet.remarks[text].append(entry)
+        fleet.remarks[text].append(Mention(entry.device.model, entry.bus, entry.mark))

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from sosroa.errors import InputError
 from sosroa.grid.devices.blocks import BadRecord, Diagram
 from sosroa.grid.devices.connection import Port, Source, Stator
@@ -22,13 +24,9 @@ class Entry:
     device: Device
     values: tuple[float, ...]
     bus: int
-    line: int
     place: str
+    mark: str  # the place within its file, as "line 4"
     rating: float | None = None  # in MVA, if it is not the generator's
-
-    @property
-    def model(self) -> str:
-        return self.device.model
 
 
 class BadEntry(InputError):
@@ -80,9 +78,8 @@ class Builder:
         self.remarks: list[tuple[str, Entry]] = []
 
         generator, base = unit.generator, site.network.base
-        main = entries.get(Slot.INVERTER) or entries.get(Slot.MACHINE) or unit.machine
-        assert main is not None
-        self._rating = main.rating or generator.rating or base
+        own = entries[Slot.INVERTER].rating if Slot.INVERTER in entries else None
+        self._rating = own or generator.rating or base
         reactance, self._ratio = generator.step_up
         rebased = self._rating / (generator.rating or base)
         self._port = Port(
@@ -130,7 +127,11 @@ class Builder:
             else machine.reactance
         )
         damping = machine.damping if rate is None else 2 * machine.inertia * rate
-        return Fields(H=machine.inertia, D=damping, XD1=reactance or abs(TIE))
+        # A table may give these on a base of its own, while any governor's record is on MBASE.
+        share = (machine.rating or self._rating) / self._rating
+        return Fields(
+            H=machine.inertia * share, D=damping * share, XD1=(reactance or abs(TIE)) / share
+        )
 
     def _controls(
         self, d: Diagram, stator: Stator, speed: Signal, winding: Winding | None
@@ -170,10 +171,11 @@ class Builder:
     def _drawing(self, entry: Entry, target: float = 0) -> Iterator[tuple[Diagram, Fields]]:
         d = self._diagram(entry.device.model, target)
         try:
-            yield d, entry.device.fields(entry.values)
+            with np.errstate(all="ignore"):
+                yield d, entry.device.fields(entry.values)
         except BadRecord as error:
             raise BadEntry(entry, error) from None
-        except ArithmeticError:
+        except (ArithmeticError, np.linalg.LinAlgError):
             cause = BadRecord("its values lead to a division by 0, or overflow; check them")
             raise BadEntry(entry, cause) from None
         self.remarks += [(remark, entry) for remark in dict.fromkeys(d.remarks)]

@@ -30,6 +30,7 @@ class Study:
     after: Phasors
     live: Array  # marks the states of the units that clearing leaves connected
     rest: Rest  # after clearing
+    also: float = 0  # a clearing time that a simulation tries in any case
 
     @property
     def size(self) -> int:
@@ -46,8 +47,8 @@ class Study:
     def identity(self) -> object:
         return self.tables
 
-    def first_failure(self, longest: float, clock: Clock, also: float = 0) -> float | None:
-        return self.simulation.first_failure(longest, clock, also)
+    def first_failure(self, longest: float, clock: Clock) -> float | None:
+        return self.simulation.first_failure(longest, clock, self.also)
 
     def problem(self) -> Problem:
         """Raises NotProved if the model has no equilibrium to converge to."""
@@ -107,13 +108,13 @@ class Study:
             )
 
 
-def rest_after(model: Model, start: Rest, before: Phasors, after: Phasors, live: Array) -> Rest:
+def rest_after(study: Study, before: Phasors) -> Rest:
     """The stable equilibrium after clearing. Raises NoEquilibrium if none is found."""
+    model, after, live = study.model, study.after, study.live
     state = continued(model, before, after, live)
     if state is None:  # Newton's method may cycle among limits, which the dynamics settle
-        simulation = Simulation(model, after, after, live, start)
         with np.errstate(all="ignore"):
-            end = simulation.path(0, tuning.SETTLING_SECONDS)[1][-1]
+            end = study.simulation.path(0, tuning.SETTLING_SECONDS)[1][-1]
         if np.isfinite(end).all() and abs(end - model.start)[model.swings].max() < np.pi:
             state = solved(model, after, end, live)
     if state is None:

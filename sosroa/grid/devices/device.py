@@ -50,11 +50,15 @@ class Device:
     layout: tuple[str, ...]
     draw: Callable[..., Any]
 
+    @property
+    def names(self) -> list[str]:
+        return [entry.partition(">")[0] for entry in self.layout]
+
     def fields(self, values: Sequence[float]) -> Fields:
         """The values by name, once each keeps the rule that its name carries."""
         fields = Fields()
-        for entry, value in zip(self.layout, values, strict=True):
-            name, rule = re.split(r"\b(?=>|$)", entry, maxsplit=1)
+        for name, entry, value in zip(self.names, self.layout, values, strict=True):
+            rule = entry.removeprefix(name)
             if not math.isfinite(value):
                 raise BadRecord(f"{name} is not finite; correct it")
             if (rule == ">0" and value <= 0) or (rule == ">=0" and value < 0):

@@ -56,7 +56,7 @@ class Signal:
     def __pow__(self, power: int) -> "Value":
         if not isinstance(power, int) or power < 1:
             raise TypeError("a signal's power is a whole number from 1; for a root use sqrt")
-        return apply("square", self) if power == 2 else math.prod([self] * power)  # type: ignore
+        return apply("square", self) if power == 2 else math.prod([self] * power)
 
     def __bool__(self) -> bool:
         raise TypeError("a signal varies, so it cannot be tested; use limit, minimum or maximum")
@@ -127,7 +127,8 @@ def apply(kind: str, *given: Value) -> Value:
     parts = tuple(part if isinstance(part, Signal) else float(part) for part in given)
     if not any(isinstance(part, Signal) for part in parts):
         return OPERATIONS[kind].value(*parts)
-    match kind, *parts:
+    shape: tuple[Any, ...] = kind, *parts
+    match shape:
         case ("+", 0, x) | ("+" | "-", x, 0) | ("*", 1, x) | ("*" | "/", x, 1):
             return x
         case ("*" | "/" | "while", 0, _) | ("*", _, 0):

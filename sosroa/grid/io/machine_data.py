@@ -68,10 +68,10 @@ def is_converter(record: Record) -> bool:
 def classical_data(
     records: Iterable[Record], network: Network
 ) -> tuple[dict[Key, Machine | None], list[str]]:
-    """The machines, with None for a converter; and notes on what was ignored."""
+    """The machines, with None for a converter; and a note on those that the case lacks."""
     running, idle = {(g.bus, g.id) for g in network.generators}, set(network.idle)
     machines: dict[Key, Machine | None] = {}
-    ignored, retired = Counter[str](), []
+    retired = []
     for record in records:
         if record.model not in _MACHINES and not is_converter(record):
             words = {str(value).upper() for value in (record.id, *record.values)}
@@ -80,8 +80,6 @@ def classical_data(
                     f"{record.place}: this record runs into a {min(swallowed)} record; "
                     "end it with /"
                 )
-            if record.model[:1].isalpha():
-                ignored[plain(record.model, 20)] += 1
             continue
         if record.bus is None:
             raise InputError(
@@ -96,13 +94,19 @@ def classical_data(
             raise InputError(f"{record.place}: generator {name} is given twice; keep one entry")
         else:
             machines[key] = _machine(record) if record.model in _MACHINES else None
-    notes = []
-    if ignored:
-        counts = (f"{count} {model}" for model, count in ignored.most_common())
-        notes.append(f"Ignored in the DYR file: {listed(counts, 30)}.")
-    if retired:
-        notes.append(f"In the DYR file but not in the case: generator {listed(retired)}.")
-    return machines, notes
+    note = f"In the DYR file but not in the case: generator {listed(retired)}."
+    return machines, [note] if retired else []
+
+
+def ignored_by_classical(records: Iterable[Record]) -> list[str]:
+    """A note on the models that give no classical data, if there are any."""
+    ignored = Counter(
+        plain(record.model, 20)
+        for record in records
+        if record.model[:1].isalpha() and record.model not in _MACHINES and not is_converter(record)
+    )
+    counts = (f"{count} {model}" for model, count in ignored.most_common())
+    return [f"Ignored in the DYR file: {listed(counts, 30)}."] if ignored else []
 
 
 def _machine(record: Record) -> Machine:
