@@ -1,4 +1,5 @@
 import ast
+import functools
 import graphlib
 import subprocess
 import sys
@@ -10,34 +11,56 @@ import sosroa
 # A module may import only from its own layer and those before it.
 LAYERS = [
     ("kernel",),
-    ("errors", "runtime", "tuning", "__version__"),
+    ("errors", "runtime", "tuning"),
     ("model",),
     ("certificate",),
     ("numerics",),
     ("records",),
     ("provers",),
     ("regions",),
-    ("pipeline", "present"),
+    ("present",),
+    ("public",),
+    ("pipeline",),
     ("batch", "clearing", "stages", "tracing"),
     ("grid", "power"),
     ("cli", "plot", "simulate", "trajectories", "__main__", "__init__"),
 ]
-RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
+KERNEL = [
+    ("errors",),
+    ("limits",),
+    ("arithmetic",),
+    ("expr",),
+    ("dynamics",),
+    ("theorems",),
+    ("proofs",),
+    ("format",),
+]
+RELEASED_PATH = "sosroa.certificate.certificate"  # only programs and pickles name it
 
 
-def test_imports_run_one_way():
-    backwards = []
-    for path in (ROOT / "sosroa").rglob("*.py"):
-        own = path.relative_to(ROOT / "sosroa").parts[0].removesuffix(".py")
-        for node in ast.parse(path.read_text("utf-8")).body:
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("sosroa"):
-                names = node.module.split(".")[1:2] or [alias.name for alias in node.names]
-                backwards += [(path.name, name) for name in names if RANK[name] > RANK[own]]
-    assert backwards == []
+def rank(module):
+    if module in ("sosroa", RELEASED_PATH):
+        return len(LAYERS) - 1, 0
+    _, folder, *rest = module.split(".")
+    layer = next(k for k, names in enumerate(LAYERS) if folder in names)
+    if folder == "kernel" and rest:
+        return layer, next(k for k, names in enumerate(KERNEL) if rest[0] in names)
+    return layer, 0
 
 
-def imports():
-    """Every module's imports, wherever in the file they stand, unless only for type hints."""
+def test_no_import_runs_upward_even_a_lazy_one():
+    upward = [
+        (module, name)
+        for module, names in imports(with_hints=True).items()
+        for name in names
+        if name.split(".")[0] == "sosroa" and rank(name) > rank(module)
+    ]
+    assert upward == []
+
+
+@functools.cache
+def imports(with_hints=False):
+    """Every module's imports, wherever in the file they stand."""
     paths = {
         ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
         for path in (ROOT / "sosroa").rglob("*.py")
@@ -45,14 +68,21 @@ def imports():
     found = {}
     for module, path in paths.items():
         tree, found[module] = ast.parse(path.read_text("utf-8")), set()
-        tree.body = [n for n in tree.body if "if TYPE_CHECKING" not in ast.unparse(n)[:16]]
+        if not with_hints:
+            tree.body = [n for n in tree.body if not is_for_hints(n)]
         for node in ast.walk(tree):
             if isinstance(node, ast.Import):
                 found[module] |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{module} has a relative import"
                 inner = [f"{node.module}.{alias.name}" for alias in node.names]
+                inner = [name for name in inner if name != "sosroa.__version__"]
                 found[module] |= {name if name in paths else node.module for name in inner}
     return found
+
+
+def is_for_hints(node):
+    return isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
 
 
 def test_no_import_cycle_even_a_lazy_one():

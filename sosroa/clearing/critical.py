@@ -10,8 +10,7 @@ import numpy as np
 
 from sosroa import tuning
 from sosroa.certificate.account import account_of, with_account
-from sosroa.certificate.certificate import Certificate, contents
-from sosroa.certificate.drafts import with_fault, with_notes
+from sosroa.certificate.proved import contents
 from sosroa.certificate.writer import to_json
 from sosroa.clearing.estimate import Simulation
 from sosroa.clearing.neighbourhood import neighbourhood
@@ -29,6 +28,8 @@ from sosroa.numerics.evaluation import Sublevel
 from sosroa.numerics.simulate.flow import Flow
 from sosroa.pipeline import Aim, read_in_time, run
 from sosroa.present.report import summary
+from sosroa.public.certificate import Certificate
+from sosroa.public.drafts import with_fault, with_notes
 from sosroa.regions.advice import require_stability
 from sosroa.regions.settings import Settings
 from sosroa.regions.setup import Setup, flow_of

@@ -224,7 +224,7 @@ class _Reader:
 
     def number(self, value: Any, place: str) -> Fraction:
         """Exact if rational, otherwise correct to 30 digits."""
-        names = self.system.parameters
+        names = self.system.names
         constant = self.system.constant(as_text(value, place, names), place)
         with precision():
             ball = enclose(constant, {})
@@ -339,7 +339,7 @@ class _Reader:
             raise InputError(str(error).replace("[dynamics]", "[fault.dynamics]", 1)) from None
         self.point(given.get("start"), "fault.start")  # every value is a finite number
         start = _table(given.get("start"), "fault.start", self.system.names)
-        return Fault(system, {x: as_text(start.get(x, 0), x, system.parameters) for x in states})
+        return Fault(system, {x: as_text(start.get(x, 0), x, system.names) for x in states})
 
     def layout(self, table: Any) -> DataLayout:
         given = _table(table, "data", ("columns", "units", "offsets"))

@@ -71,7 +71,9 @@ def _prove(
         still.function(text := as_text(expression, place, names), place)
         texts.append(f"{sign}*({text})")
     Problem(still, domain=box)  # validates the intervals
-    nodes = [[still.constant(as_text(end), "box") for end in pair] for pair in box.values()]
+    nodes = [
+        [still.constant(as_text(end, "box", names), "box") for end in pair] for pair in box.values()
+    ]
     ends = [(outwards(low, -1), outwards(high, 1)) for low, high in nodes]
     # Expressions are expanded about an equilibrium, so the box's centre is made one.
     centre = tuple((low + high) / 2 for low, high in ends)
