@@ -285,9 +285,7 @@ class _Reader:
                 raise InputError(f"[{section}]: both a method and an expression; keep one")
             place = f"[{section}] expression"
             method = "expression"
-            text = as_text(
-                given["expression"], place, [*self.system.parameters, *self.system.states]
-            )
+            text = as_text(given["expression"], place, self.system.names)
             if self.system.function(text, place).value.symbols.isdisjoint(self.system.symbols):
                 raise InputError(f"{place}: a constant; give a function of the states")
         elif method not in methods:
