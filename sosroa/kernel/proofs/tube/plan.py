@@ -15,6 +15,7 @@ from sosroa.kernel.errors import CertificateRejected, require
 from sosroa.kernel.proofs.tube.bounds import Norm
 from sosroa.kernel.proofs.tube.field import Field, Span
 from sosroa.kernel.proofs.tube.steps import Front, Step, Target, Tube, front_at
+from sosroa.kernel.theorems.boxes import holds_box
 from sosroa.kernel.theorems.claims import Theory
 from sosroa.kernel.theorems.statement import Region
 
@@ -93,20 +94,7 @@ class Case:
         return reached
 
     def is_inside(self, front: Front, span: Span, region: Region) -> bool:
-        recast, (middles, halves) = self.theory.recast, front.box(span, self.norm)
-        box = []
-        for x, middle, half, (a, b) in zip(recast.symbols, middles, halves, region.box):  # noqa: B905
-            y = interval(-half, half) + middle - recast.point[x]
-            low, high = np.nextafter([float(y.lower()), float(y.upper())], [-np.inf, np.inf])
-            if not a <= float(low) < float(high) <= b:
-                return False
-            box.append((Fraction(low), Fraction(high)))
-        for (low, high), whole in zip(self.ranges, recast.system.ranges, strict=True):
-            box.append((low - Fraction(sum(whole), 2), high - Fraction(sum(whole), 2)))
-        excess = self.theory.of(region.function).value - region.level
-        if recast.evaluate(excess, [interval(*map(rational, ends)) for ends in box]) < 0:
-            return True
-        return sum(Modeller(recast, tuple(box)).model(excess).span()) < 0
+        return holds_box(self.theory, region, *front.box(span, self.norm), self.ranges)
 
 
 def check_fault(fault: Fault, theory: Theory, regions: Sequence[Region], solve: Solver) -> None:
