@@ -34,6 +34,25 @@ GUARD_POINTS = 24
 GUARD_DEPTH = 0.5  # of the level of S2; a false S2 is false near its edge, or not stable at all
 
 
+# Sums of squares on slabs. Work is in floating-point operations; 4e10 take about a second.
+
+SLAB_STATES = 4  # from here on; in fewer, an identity in the sines themselves is small and exact
+SLAB_WORK = 1e12, 4e12, 2e13  # by effort, for one claim in seven states or more
+FEW_STATES_WORK = 0.4  # of that, in fewer states
+SLAB_OVERHEAD = 8e9  # of one try: its models, the search for breaches, and the check
+CHEAP_TERMS = 1100  # of an identity; up to here a higher degree is cheaper than more slabs
+MOST_TERMS = 8008  # degree 6 in ten states: a step takes five seconds, and half a gigabyte
+SLAB_SERIES = 96  # a function's degree on a slab, times its axes, counted as at least three
+# The fall of a level that is preferred to cutting a slab: at least this share, or so many times the
+# share of the work that one try takes. A cut mends a remainder far better than it does a multiplier
+# of too low a degree. Once all the work is committed, so much more is accepted.
+FREE_FALL = 0.01
+CUT_PRICES = 0.6, 3
+LATE_FALL = 0.12
+REFIT_FALL = 0.3  # of a level; rather than lose more, V1 is fitted again with wider margins
+MOST_WIDENING = 4  # of the margin on V', in a slab whose program failed
+
+
 # V2
 
 MOST_CORNERS = 8  # of the uncertain ranges, at which the search simulates; the proof covers all

@@ -11,6 +11,7 @@ from sosroa.kernel.proofs.reductions import branches_of, kink_in, multiplied
 from sosroa.kernel.theorems.claims import Claim
 from sosroa.kernel.theorems.labels import Role
 from sosroa.model.lifting import without_denominators
+from sosroa.provers.slabs.search import Budget, prove_on_slabs
 from sosroa.provers.sos import Allowance, TooLarge, prove_by_sos
 from sosroa.provers.subdivision import Broken, Slide, off_branch, prove_by_subdivision
 from sosroa.runtime.clock import Clock
@@ -26,18 +27,20 @@ class Prover:
     mode: str = "auto"  # or "sos", or "subdivision"
     solver: str | None = None
     work: float = 1e10  # for one subdivision
+    slabs: Budget | None = None  # if given, slabs take the claims that lifting cannot afford,
+    slabs_first: bool = False  # or all that they can, for a V that was fitted to suit them
 
     @property
     def prefers_sos(self) -> bool:
         return self.mode == "sos" or (self.mode == "auto" and self.recast.n >= MANY_STATES)
 
     def prove(self, claim: Claim, slide: Slide | None = None) -> Proof:
-        """A proof of the claim, or NotProved. Subdivision may use `slide` to lower a level."""
+        """A proof of the claim, or NotProved. Cells and slabs may use `slide` to lower a level."""
         recast, option = self.recast, claim.rate_option
         if claim.role is Role.DEFINED and is_bounded(recast, claim, 0):
             return Bound()
         try:
-            if option is not None:
+            if option is not None and not self.slabs_first:  # they would raise the degree
                 _, denominators = without_denominators(recast, claim.options[option].poly)
                 if denominators:
                     simpler = multiplied(recast, claim, option, denominators)
@@ -64,14 +67,15 @@ class Prover:
         if claim.vanishing and not claim.central:  # away from x*, it may well hold strictly
             with contextlib.suppress(NotProved):
                 return prove_by_subdivision(self.recast, claim, self.clock, self.work / 100, None)
-        if self.mode == "sos" or claim.vanishing:  # no cell about the equilibrium ever closes
+        if claim.vanishing:  # no cell about the equilibrium ever closes
             again = 100 if self.prefers_sos else 40
             return self._sos(claim, Allowance(330, again, self.solver, splits=3))
-        if self.prefers_sos:
+        if self.prefers_sos or self.slabs_first:
             try:
-                return self._sos(claim, Allowance(330, 100, self.solver))
+                return self._by_squares(claim, slide)
             except TooLarge:
-                if len(self.recast.states_in([o.poly for o in claim.options])) >= MANY_STATES:
+                axes = self.recast.states_in([o.poly for o in claim.options])
+                if self.mode == "sos" or len(axes) >= MANY_STATES:
                     raise
         try:
             with self.clock.stage("subdivision"):
@@ -81,6 +85,18 @@ class Prover:
                 with contextlib.suppress(NotProved):
                     return self._sos(claim, Allowance(12, 12, self.solver, enclosures=False))
             raise
+
+    def _by_squares(self, claim: Claim, slide: Slide | None) -> Proof:
+        if not self.slabs_first:
+            try:
+                splits = 3 * (self.mode == "sos")
+                return self._sos(claim, Allowance(330, 100, self.solver, splits))
+            except TooLarge:
+                if self.slabs is None:
+                    raise
+        assert self.slabs is not None
+        with self.clock.stage("sos"):
+            return prove_on_slabs(self.recast, claim, self.clock, self.slabs, slide)
 
     def _sos(self, claim: Claim, allowance: Allowance) -> Proof:
         with self.clock.stage("sos"):

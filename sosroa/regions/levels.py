@@ -12,7 +12,7 @@ from sosroa.errors import NotProved, Refuted
 from sosroa.kernel.arithmetic.balls import rational
 from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.arithmetic.polynomial import Poly
-from sosroa.kernel.proofs.kinds import Bound, Proof, Subdivision, leaves
+from sosroa.kernel.proofs.kinds import Bound, Proof, Slab, Subdivision, leaves
 from sosroa.kernel.theorems.claims import Claim
 from sosroa.kernel.theorems.labels import Group, Role
 from sosroa.model.box import ends_of, short
@@ -21,6 +21,7 @@ from sosroa.model.numeric import Array
 from sosroa.numerics.simulate.flow import Flow
 from sosroa.provers.dispatch import Prover
 from sosroa.provers.falsifier import Obstacle, Trouble, deepest_breach
+from sosroa.provers.slabs.search import TooThin
 from sosroa.provers.sos import TooLarge
 from sosroa.provers.subdivision import Broken, Slide
 
@@ -46,7 +47,7 @@ def highest(
 ) -> tuple[Fraction, Proofs]:
     """The level proved at the first of `gaps` below the estimate, all as shares of its span.
 
-    Subdivision may lower it by up to `slide` more; beyond that it raises Broken, with the point.
+    A prover may lower it by up to `slide` more; beyond that it raises Broken, with the point.
     """
     kept: dict[object, Proof] = {}
     spare = max(tuning.MOST_SLIDE - slide, 0) * level.span
@@ -61,7 +62,7 @@ def highest(
                 if not lowered:
                     return value, proofs
                 value = short(float(value) - lowered, step, 2)
-        except (TooLarge, Broken) as error:
+        except (TooLarge, TooThin, Broken) as error:
             if isinstance(error, TooLarge) or level.function is not None:
                 raise
             failure = error
@@ -94,7 +95,7 @@ def _pass(
 
 
 def _survives_lowering(proof: Proof) -> bool:
-    return all(isinstance(leaf, Subdivision | Bound) for leaf in leaves(proof))
+    return all(isinstance(leaf, Subdivision | Slab | Bound) for leaf in leaves(proof))
 
 
 def stated(

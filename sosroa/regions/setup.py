@@ -14,6 +14,7 @@ from sosroa.model.problem import Request
 from sosroa.numerics.quadratic import Ellipsoid, best_ellipsoid
 from sosroa.numerics.simulate.flow import Flow
 from sosroa.provers.dispatch import Prover
+from sosroa.provers.slabs.search import Budget
 from sosroa.regions.advice import as_a_map, no_quadratic, refuse_conservation, require_stability
 from sosroa.regions.domain import as_offsets, choose_domain, clear_of, domain_of_many
 from sosroa.regions.settings import Settings
@@ -32,6 +33,8 @@ class Setup:
     local_box: Box  # the most that S2's box may be
     notes: tuple[str, ...]
     uncut: Box = ()  # the domain before it was cut back from the field's singularities
+    slabs: Budget | None = None  # see `Prover`
+    slabs_first: bool = False
 
     @property
     def theory(self) -> Theory:
@@ -41,7 +44,8 @@ class Setup:
     def prover(self) -> Prover:
         settings = self.settings
         work = settings.by_effort(*tuning.SUBDIVISION_WORK) * min(max(self.flow.n - 1, 1) ** 2, 5)
-        return Prover(self.flow.recast, self.clock, settings.prover, settings.solver, work)
+        choices = settings.prover, settings.solver, work, self.slabs, self.slabs_first
+        return Prover(self.flow.recast, self.clock, *choices)
 
 
 def flow_of(request: Request) -> tuple[Equilibrium, Flow]:

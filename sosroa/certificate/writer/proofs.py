@@ -1,5 +1,7 @@
 """The proof of one claim as JSON."""
 
+import numpy as np
+
 from sosroa.certificate.writer.entries import Json, packed
 from sosroa.kernel.proofs.kinds import (
     Bound,
@@ -10,6 +12,7 @@ from sosroa.kernel.proofs.kinds import (
     Multiply,
     Proof,
     Sector,
+    Slab,
     Split,
     Subdivision,
 )
@@ -46,6 +49,8 @@ def write_proof(proof: Proof) -> Json:
         ]
         body = {"option": proof.option, "denominators": denominators}
         return {"kind": "multiply"} | body | {"proof": write_proof(proof.parts[0])}
+    if isinstance(proof, Slab):
+        return _slab(proof)
     if isinstance(proof, Subdivision):
         return {
             "kind": "subdivision",
@@ -74,3 +79,19 @@ def write_proof(proof: Proof) -> Json:
         "anchors": proof.anchors,
         "squares": squares,
     }
+
+
+def _slab(proof: Slab) -> Json:
+    minorants = [
+        {"option": m.option, "degree": m.degree, "offset": str(m.offset)} for m in proof.minorants
+    ]
+    multipliers = [
+        {
+            "multiplies": m.multiplies[0],
+            "index": m.multiplies[1],
+            "basis": m.basis.tolist(),
+            "factor": packed(m.factor[np.tril_indices(len(m.basis))], "<f8"),
+        }
+        for m in proof.multipliers
+    ]
+    return {"kind": "slab", "minorants": minorants, "multipliers": multipliers}

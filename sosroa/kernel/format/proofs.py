@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from fractions import Fraction
 
+import numpy as np
+
 from sosroa.kernel import limits
+from sosroa.kernel.arithmetic.budget import spend
 from sosroa.kernel.dynamics.system import Equations
 from sosroa.kernel.errors import plain
 from sosroa.kernel.format.entries import Entry
@@ -16,10 +19,13 @@ from sosroa.kernel.proofs.kinds import (
     Denominator,
     Ellipsoids,
     Linearisation,
+    Minorant,
     Monomials,
+    Multiplier,
     Multiply,
     Proof,
     Sector,
+    Slab,
     Split,
     Square,
     Subdivision,
@@ -47,6 +53,7 @@ class ProofReader:
         self.depth = 0  # of the proof being read, within others
         self.kinds: dict[str, Callable[[Entry], Proof]] = {
             "sos": self.sos,
+            "slab": self.slab,
             "subdivision": self.subdivision,
             "sector": self.sector,
             "linearisation": lambda _: Linearisation(),
@@ -116,6 +123,34 @@ class ProofReader:
         if "cut" in node.table():
             return Cut(node["cut"].integer(0, last), node["at"].rational())
         return tuple(m.rational() for m in node["multipliers"].items(_INDEX))
+
+    def slab(self, node: Entry) -> Slab:
+        minorants = tuple(map(self.minorant, node["minorants"].items(200)))
+        if len({minorant.option for minorant in minorants}) != len(minorants):
+            node["minorants"].fail("an option is repeated")
+        return Slab(minorants, tuple(map(self.multiplier, node["multipliers"].items(10_000))))
+
+    def minorant(self, node: Entry) -> Minorant:
+        return Minorant(
+            option=node["option"].integer(0, _INDEX),
+            degree=node["degree"].integer(0, limits.DEGREE),
+            offset=node["offset"].rational(),
+        )
+
+    def multiplier(self, node: Entry) -> Multiplier:
+        target = node["multiplies"].text(("one", "option", "wall"))
+        rows = node["basis"].items(limits.GRAM, 1)
+        basis = np.array([row.integers(self.n, self.n, 0, limits.EXPONENT) for row in rows])
+        count = len(rows) * (len(rows) + 1) // 2
+        entries = node["factor"].packed("<f8", limits.GRAM**2)
+        if len(entries) != count or not (np.abs(entries) < 1e50).all():
+            node["factor"].fail(f"not {count:,} numbers, each below 1e50 in size")
+        spend(100 * count)
+        factor = np.zeros((len(rows), len(rows)))
+        factor[np.tril_indices(len(rows))] = entries
+        return Multiplier(
+            (target, node["index"].integer(0, _INDEX)), basis.astype(np.int64), factor
+        )
 
     def sos(self, node: Entry) -> SumOfSquares:
         return SumOfSquares(

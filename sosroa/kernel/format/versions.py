@@ -27,6 +27,7 @@ PROOFS = {
     "ellipsoids": 2,
     "multiply": 2,
     "sector": 2,
+    "slab": 3,
 }
 
 

@@ -16,6 +16,7 @@ from sosroa.kernel.proofs.kinds import (
     Linearisation,
     Proof,
     Sector,
+    Slab,
     Split,
     Subdivision,
     SumOfSquares,
@@ -44,6 +45,10 @@ def check_claim(recast: Recast, claim: Claim, proof: Proof) -> None:
         from sosroa.kernel.proofs.sos.check import check_sos
 
         check_sos(recast, claim, proof)
+    elif isinstance(proof, Slab):
+        from sosroa.kernel.proofs.slab.check import check_slab
+
+        check_slab(recast, claim, proof)
     elif isinstance(proof, Subdivision):
         from sosroa.kernel.proofs.subdivision.check import check_subdivision
 

@@ -34,6 +34,32 @@ class SumOfSquares:
     angles: Mapping[int, Fraction] | None = None
 
 
+@dataclass(frozen=True)
+class Minorant:
+    """Stands for an option: its Chebyshev terms up to `degree`, less a bound on the rest."""
+
+    option: int
+    degree: int
+    offset: Fraction  # in place of the option's own, so that a lower level needs no new proof
+
+
+@dataclass(frozen=True, eq=False)
+class Multiplier:
+    """The sum of squares z^T L L^T z, and what it multiplies."""
+
+    multiplies: tuple[str, int]  # ("one", 0), ("option", k) or ("wall", axis)
+    basis: Array  # int64; a row of Chebyshev degrees for each entry of z, a column for each axis
+    factor: Array  # float64; L, with a row for each entry of z
+
+
+@dataclass(frozen=True)
+class Slab:
+    """A Putinar identity in the Chebyshev basis of the claim's box."""
+
+    minorants: tuple[Minorant, ...]
+    multipliers: tuple[Multiplier, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Subdivision:
     """A tree of cells, in the order in which the checker visits them."""
@@ -125,7 +151,7 @@ class Multiply:
     parts: tuple["Proof"]
 
 
-Leaf = SumOfSquares | Subdivision | Sector | Linearisation | Bound | Ellipsoids
+Leaf = SumOfSquares | Slab | Subdivision | Sector | Linearisation | Bound | Ellipsoids
 Proof = Leaf | Split | Branch | Multiply
 
 
@@ -140,4 +166,4 @@ def leaves(proof: Proof) -> Iterator[Proof]:
 def kinds_in(proof: Proof) -> Iterator[str]:
     for leaf in leaves(proof):
         if not isinstance(leaf, Bound | Ellipsoids):  # plain arithmetic, the work of no prover
-            yield "sos" if isinstance(leaf, SumOfSquares) else type(leaf).__name__.lower()
+            yield "sos" if isinstance(leaf, SumOfSquares | Slab) else type(leaf).__name__.lower()

@@ -12,12 +12,14 @@ from sosroa.model.box import ends_of
 from sosroa.numerics.basis import Axis, Basis, is_odd, plain_axes, recast_axes
 from sosroa.numerics.simulate.sampling import on_faces
 from sosroa.provers.sdp import traits_of
+from sosroa.provers.slabs.search import TooThin, is_affordable
 from sosroa.provers.sos import TooLarge
 from sosroa.provers.subdivision import Broken
 from sosroa.regions.setup import Setup
 from sosroa.regions.v1.gamma2 import as_stage, hole_of, obstacle_of, prove_outer
 from sosroa.regions.v1.optimized import Optimizer
 from sosroa.regions.v1.sampler import Margins, Sampler
+from sosroa.regions.v1.slabs import on_trial, widened
 from sosroa.regions.v2.gamma3 import Draft
 from sosroa.runtime import cores
 
@@ -36,6 +38,12 @@ _BY_SOS = {
     4: ((2, 4, 6), (1, 2, 3)),
     5: ((2, 4), (1, 1, 2)),
 }
+_ON_SLABS = {
+    4: ((4, 6, 8), (1, 2, 3)),
+    5: ((4, 6), (1, 2, 2)),
+    6: ((2, 4, 6), (2, 2, 3)),
+    7: ((2, 4), (1, 2, 2)),
+}
 
 
 class _NoGain(NotProved):
@@ -45,6 +53,10 @@ class _NoGain(NotProved):
 def degrees(setup: Setup) -> list[int]:
     table = _BY_SOS if setup.prover.prefers_sos else _BY_SUBDIVISION
     ladder, rungs = table[min(setup.flow.n, max(table))]
+    if setup.slabs_first:
+        axes = setup.flow.recast.n
+        ladder, rungs = _ON_SLABS[min(max(axes, min(_ON_SLABS)), max(_ON_SLABS))]
+        ladder = ladder[:1] + tuple(d for d in ladder[1:] if is_affordable(axes, d))
     if (wanted := setup.request.v1.degree) is not None:
         return [degree for degree in ladder if degree < wanted] + [wanted]
     return list(ladder[: int(setup.settings.by_effort(*rungs))])
@@ -53,7 +65,7 @@ def degrees(setup: Setup) -> list[int]:
 def axes_for(setup: Setup) -> list[Axis]:
     return (
         recast_axes(setup.flow, setup.domain)
-        if setup.prover.prefers_sos
+        if setup.prover.prefers_sos and not setup.slabs_first
         else plain_axes(setup.domain)
     )
 
@@ -69,6 +81,8 @@ def gaps_for(setup: Setup) -> tuple[float, ...]:
 def _fineness(setup: Setup) -> int:
     """How much room a proof is left; the more states, the dearer it is to leave little."""
     n, is_high = setup.flow.n, setup.settings.effort == "high"
+    if setup.slabs_first:
+        return 2 if n <= 4 else 3 if n <= 6 else 4
     if setup.prover.prefers_sos:
         return 1 - is_high if n <= 2 else 3 if n <= 4 else 4
     return 0 if n <= 2 else 1 if n == 3 else 2 - is_high if n == 4 else 3
@@ -176,8 +190,9 @@ def _prove(setup: Setup, base: Draft, optimizer: Optimizer, to_beat: float) -> D
     gaps = gaps_for(setup)
     # A fit to measured data alone must learn nothing from the model's counterexamples.
     repairs = tuning.REPAIRS if optimizer.sampler.flow is setup.flow else 0
+    may_refit = repairs > 0
     while True:
-        fit = optimizer.fit
+        fit, setup = optimizer.fit, on_trial(setup, may_refit)
         evaluate = fit.basis.evaluator(fit.coefficients, setup.flow)
         obstacle = obstacle_of(setup, base, evaluate, optimizer.suspects)
         point = obstacle.point
@@ -194,6 +209,13 @@ def _prove(setup: Setup, base: Draft, optimizer: Optimizer, to_beat: float) -> D
                 if repairs > 0:
                     slide = optimizer.room_below(obstacle.level) + 2 * gaps[0]
                 return prove_outer(setup, base, function, evaluate, obstacle, useful, slide)
+            except TooThin as error:
+                if not (may_refit and error.weaknesses):
+                    raise
+                setup.clock.say(f"  {error}, so the fit is asked for wider margins where they fail")
+                optimizer.sampler, may_refit = widened(optimizer.sampler, error.weaknesses), False
+                train(setup, optimizer, fit.basis)
+                continue
             except Broken as error:
                 if repairs <= 0:
                     raise

@@ -8,7 +8,7 @@ import numpy as np
 
 from sosroa import tuning
 from sosroa.kernel.arithmetic.chebyshev import Box
-from sosroa.model.box import ends_of, half_widths
+from sosroa.model.box import between, ends_of, half_widths
 from sosroa.model.numeric import Array
 from sosroa.numerics.evaluation import Sublevel
 from sosroa.numerics.simulate.converse import Cost, converse, integrals
@@ -44,6 +44,7 @@ class Sampler:
     clock: Clock
     favoured: Array | None = None  # points that together matter as much as all the volume
     measured: tuple[Array, Array] | None = None  # recorded points, and their converse integrals
+    widened: tuple[tuple[Box, float], ...] = ()  # where a prover needs eps times a factor
 
     def rate_unit(self, points: Array, velocities: Array) -> Array:
         """What V' changes by when V changes by 1: several times the speed, in half-widths.
@@ -74,7 +75,10 @@ class Sampler:
             lag = np.minimum((self._fast.lag(velocities) ** 2).sum(axis=0), 1)
             decay = min(self._fast.decay, tuning.FASTEST * np.abs(self.flow.eigenvalues).min())
             rate = rate + tuning.FAST_DEMAND * decay * lag
-        return self.margins.eps * rate
+        factors = np.ones(points.shape[1])
+        for box, factor in self.widened:
+            factors = np.maximum(factors, factor * between(*ends_of(box), points))
+        return self.margins.eps * rate * factors
 
     def slow(self, points: Array) -> Array:
         """The points moved to, or near, any slow manifold: V' is nearest to zero there."""

@@ -16,6 +16,7 @@ from sosroa.regions.v1.degrees import gaps_for, margins_for, raise_degree
 from sosroa.regions.v1.evidence import Evidence
 from sosroa.regions.v1.gamma2 import hole_of, obstacle_of, prove_outer
 from sosroa.regions.v1.sampler import Sampler
+from sosroa.regions.v1.slabs import with_slabs
 from sosroa.regions.v2.gamma3 import Draft
 
 
@@ -44,7 +45,7 @@ def sampler_of(setup: Setup, base: Draft, favoured: Array | None) -> Sampler:
 def drafts_with_v1(
     setup: Setup, base: Draft, evidence: Evidence | None, favoured: Array | None
 ) -> Iterator[Draft]:
-    choice = setup.request.v1
+    setup, choice = with_slabs(setup), setup.request.v1
     if choice.expression:
         yield joined(setup, base, Formula(choice.expression), "V1 is the given expression.")
     elif choice.method == "bernstein":

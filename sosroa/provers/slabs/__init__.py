@@ -1,0 +1,1 @@
+"""Sums of squares on slabs: the prover for many states, and for fields that are no polynomials."""

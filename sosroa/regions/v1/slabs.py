@@ -1,0 +1,40 @@
+"""When V1 is proved on slabs, and what its fit learns from the slabs that fail."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sosroa import tuning
+from sosroa.provers.dispatch import MANY_STATES
+from sosroa.provers.slabs.attempt import Weakness
+from sosroa.provers.slabs.search import Budget
+from sosroa.regions.setup import Setup
+from sosroa.regions.v1.sampler import Sampler
+
+
+def with_slabs(setup: Setup) -> Setup:
+    """The setup for V1. A solver that the user names gets the lifted programs, which suit it."""
+    settings, choice, n = setup.settings, setup.request.v1, setup.flow.recast.n
+    if settings.solver or not setup.prover.prefers_sos or n < tuning.SLAB_STATES:
+        return setup
+    work = settings.by_effort(*tuning.SLAB_WORK) * (
+        tuning.FEW_STATES_WORK if n < MANY_STATES else 1
+    )
+    is_fitted = choice.method == "optimized" and not choice.expression
+    return replace(setup, slabs=Budget(work), slabs_first=is_fitted)
+
+
+def on_trial(setup: Setup, is_trial: bool) -> Setup:
+    return replace(setup, slabs=setup.slabs and replace(setup.slabs, is_trial=is_trial))
+
+
+def widened(sampler: Sampler, weaknesses: Sequence[Weakness]) -> Sampler:
+    """Ask for more decrease on each slab that failed: what it had, and twice what it lacked."""
+    n, lessons = sampler.flow.n, []
+    for weakness in weaknesses:
+        point = weakness.point[:n, None]
+        asked = sampler.demand(point, sampler.flow(point))[0]
+        factor = np.clip(1 + 2 * weakness.shortfall / asked, 1.5, tuning.MOST_WIDENING)
+        lessons.append((weakness.box[:n], float(factor)))
+    return replace(sampler, widened=(*sampler.widened, *lessons))
