@@ -552,6 +552,12 @@ def test_it_confirms_a_region_whose_fault_it_cannot_judge():
     ]
 
 
+def test_it_names_a_claim_whose_kind_of_proof_it_lacks():
+    document = small_system("-x")
+    proof_of(document, "gamma3/decrease").update(kind="slab")
+    assert outcomes(document) == {"gamma3/decrease": "cannot judge", "eta/inside": "accepted"}
+
+
 def test_it_goes_on_after_a_claim_fails_and_gives_the_worst_verdict():
     document = stored("fault")
     scale(document["levels"], "gamma3", "1/1000")

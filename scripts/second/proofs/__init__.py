@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from second.claims import Claim
-from second.errors import Malformed, require
+from second.errors import CannotJudge, Malformed, require
 from second.fields import field
 from second.proofs.bound import verify_bound
 from second.proofs.branch import reduce_branch
@@ -34,9 +34,12 @@ REDUCING: dict[str, Callable[[System, Claim, Any], Iterable[tuple[Claim, Any]]]]
     "split": reduce_split,
 }
 
+NOT_COVERED = {"slab"}  # The format has these too.
+
 
 def verify(system: System, claim: Claim, proof: Any) -> None:
     kind = field(proof, "kind", str)
+    require(kind not in NOT_COVERED, f"{kind} proofs", CannotJudge)
     require(kind in DIRECT or kind in REDUCING, f"unknown kind of proof {kind!r}", Malformed)
     require(claim.options or kind in ("split", "linearisation"), f"{kind} cannot prove this claim")
     if kind in DIRECT:
