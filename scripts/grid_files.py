@@ -6,7 +6,8 @@
 
 A solution that is kept is compared with the stored voltages. A MATPOWER case that is solved here is
 solved again by PYPOWER, with the same plants at their limits. That result must then meet the
-conditions for a solution within limits. The exit status is 1 if it does not, or if it differs.
+conditions for a solution within limits. For a RAW file PYPOWER checks only the solver.
+The exit status is 1 if a check fails.
 """
 
 import argparse
@@ -18,7 +19,8 @@ from pathlib import Path
 
 import numpy as np
 from pypower import idx_bus, idx_gen
-from pypower.api import ppoption, runpf
+from pypower.api import newtonpf, ppoption, runpf
+from scipy import sparse
 
 from sosroa.errors import InputError
 from sosroa.grid import power_flow
@@ -31,6 +33,7 @@ SETS = {
     "MATPOWER's tests, RAW": "matpower/lib/t/*.raw",
     "MATPOWER's cases": "matpower/data/case*.m",
 }
+QUIET = ppoption(VERBOSE=0, OUT_ALL=0, PF_MAX_IT=30)
 AGREEMENT = 1e-6  # per unit
 BYTES_PER_BUS = 1000  # above any case's; it spares reading those that are far too large
 
@@ -70,12 +73,28 @@ def second_flow(path: Path, network: Network, point: power_flow.OperatingPoint) 
     gen = np.pad(gen, ((0, 0), (0, max(21 - gen.shape[1], 0))))
 
     case = {"version": "2", "baseMVA": network.base, "bus": bus, "gen": gen, "branch": branch}
-    result, converged = runpf(case, ppoption(VERBOSE=0, OUT_ALL=0, PF_MAX_IT=30, PF_TOL=1e-8))
+    for tolerance in (1e-9, 1e-7):  # rounding keeps a case with a tiny impedance from the first
+        result, converged = runpf(case, ppoption(QUIET, PF_TOL=tolerance))
+        if converged:
+            break
     reactive = np.bincount(at, result["gen"][:, idx_gen.QG], len(bus))
     if not converged or (is_plant & ((reactive < low - 0.01) | (reactive > high + 0.01))).any():
         return np.inf
     magnitudes, angles = result["bus"][:, [idx_bus.VM, idx_bus.VA]].T
     return abs(magnitudes * np.exp(1j * np.radians(angles)) - point.voltages).max()
+
+
+def second_newton(network: Network, point: power_flow.OperatingPoint) -> float:
+    """PYPOWER reads no RAW file, so it gets our matrix, loads and plants' voltages."""
+    supply, start = -point.demand, network.voltages.copy()
+    for generator in network.generators:
+        supply[generator.node] += generator.output
+    plants = sorted({generator.node for generator in network.generators})
+    start[plants] *= abs(point.voltages[plants] / start[plants])
+    held, free = np.setdiff1d(plants, network.slack), np.setdiff1d(range(len(start)), plants)
+    matrix = sparse.csr_matrix(network.admittance())
+    voltages, converged, _ = newtonpf(matrix, supply, start, network.slack, held, free, QUIET)
+    return abs(voltages - point.voltages).max() if converged else np.inf
 
 
 def outcome_of(path: Path, most_buses: int) -> Outcome | None:
@@ -92,7 +111,9 @@ def outcome_of(path: Path, most_buses: int) -> Outcome | None:
     seconds, words = time.process_time() - start, " ".join(point.notes)
     if point.is_stored:
         return Outcome("kept", seconds, abs(point.voltages - network.voltages).max(), words)
-    difference = second_flow(path, network, point) if path.suffix == ".m" else None
+    difference = (
+        second_flow(path, network, point) if path.suffix == ".m" else second_newton(network, point)
+    )
     return Outcome("solved", seconds, difference, words)
 
 

@@ -26,6 +26,7 @@ class OperatingPoint:
     is_stored: bool  # whether it is the file's own solution
 
 
+@np.errstate(all="ignore")  # an iteration that diverges is reported as such
 def solve(network: Network) -> OperatingPoint:
     _require_slack(network)
     admittance = network.admittance()

@@ -23,7 +23,8 @@ class Balance:
 def balance(network: Network, admittance: sparse.csc_array) -> Balance:
     voltages, devices = network.voltages, network.devices
     injections = np.array([device.output for device in devices], complex)
-    if np.ptp(np.angle(voltages)) == 0 or not abs(voltages).all():
+    angles = np.angle(voltages)
+    if np.ptp(angles) == 0 or not np.delete(angles, network.slack).any() or not voltages.all():
         return Balance(True, False, {}, injections)
 
     # The stored digits do not give the flow through a very short branch, so its ends go together.

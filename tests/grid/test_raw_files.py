@@ -120,8 +120,10 @@ def test_fields(text, fields):
         edit(REV34, "125.000,   50.000,0.0,0.0,0.0,0.0,1,1,0,0.0,0.0,0", "145,55,,,,,,,,20,5,1"),
         edit(REV34, "50.000,0.0,0.0,0.0,0.0,1,1,0,0.0,0.0,0", "50,,,,,,,,20,5,0"),
         added("ZONE", "0,'NONE'", "1,'NORTH'"),
+        RAW.replace("\n1.00000,0.0\n", "\n,,\n").replace("LOAD DATA\n", "LOAD DATA\n,,,\n"),
+        RAW.replace("\n1.00000,0.0\n", "\n\n"),
     ],
-    ids=range(21),
+    ids=range(23),
 )
 def test_ways_to_write_one_file(read, text):
     case = read(text)

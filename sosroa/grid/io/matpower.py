@@ -117,8 +117,8 @@ def _add_buses(case: _Case) -> None:
         number, kind = row.integer("BUS_I"), row.integer("BUS_TYPE")
         if number < 0 or kind not in (1, 2, 3, 4):
             draft.fail(row.line, "a bus needs a number of 0 or more, and a type from 1 to 4")
-        voltage = phasor(row["VM"], row["VA"])
-        draft.add_bus(Bus(number, name.strip(), BusType(kind), voltage, 0, row.line))
+        voltage, kilovolts = phasor(row["VM"], row["VA"]), row.values["BASE_KV"]
+        draft.add_bus(Bus(number, name.strip(), BusType(kind), voltage, kilovolts, row.line))
         draft.loads.append((number, (row.power("PD", "QD"), 0, 0)))
         draft.shunts.append((number, row.power("GS", "BS")))
 
@@ -153,13 +153,15 @@ def _add_generators(case: _Case) -> None:
 def _add_branches(case: _Case) -> None:
     parallel = Counter[frozenset[int]]()
     for row in case.rows("branch"):
-        ends = row.bus("F_BUS").number, row.bus("T_BUS").number
+        first, second = row.bus("F_BUS"), row.bus("T_BUS")
+        ends = first.number, second.number
         parallel[frozenset(ends)] += 1
         if row.is_on():
             impedance, charging = complex(row["BR_R"], row["BR_X"]), row["BR_B"]
             ratio = phasor(row["TAP"] or 1, row["SHIFT"])
             admittance = two_port(impedance, ratio, 0.5j * charging, 0.5j * charging)
-            constants = (impedance, charging) if ratio == 1 else None
+            is_line = ratio == 1 and first.kilovolts == second.kilovolts
+            constants = (impedance, charging) if is_line else None
             circuit = str(parallel[frozenset(ends)])
             case.draft.add_branch(ends, circuit, admittance, row.line, constants)
 

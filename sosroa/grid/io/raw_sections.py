@@ -108,7 +108,7 @@ def cut(text: str, file: str) -> RawFile:
 
 
 def _holds_data(line: str) -> bool:
-    return bool(line.strip(" \t\f,\xa0")) and not line.lstrip().startswith(("@!", "/"))
+    return bool(line.strip()) and not line.lstrip().startswith(("@!", "/"))
 
 
 def _revision(header: Line, body: deque[Line]) -> int:
@@ -130,7 +130,7 @@ def _revision(header: Line, body: deque[Line]) -> int:
 
 def _skip_settings(body: deque[Line], revision: int) -> None:
     """The system-wide data, which only tunes PSS/E's own solvers."""
-    while body and _SETTING.fullmatch(body[0].fields[0]):
+    while body and (not any(body[0].fields) or _SETTING.fullmatch(body[0].fields[0])):
         body.popleft()
     if body and _is_end(body[0]) and (revision >= 34 or _announced(body[0]) is Section.BUS):
         body.popleft()
@@ -150,6 +150,8 @@ def _sections(body: deque[Line], revision: int, last: Line) -> dict[Section, lis
     section, position, ended = Section.BUS, 0, set()
     while body:
         line = body.popleft()
+        if not any(line.fields):  # a spreadsheet's empty row
+            continue
         if line.fields[0].upper() == "Q" and not any(line.fields[1:]):
             return records
         if not _is_end(line):
@@ -203,7 +205,11 @@ def _record(section: Section, first: Line, body: deque[Line], revision: int) -> 
             lines.append(body.popleft())
 
     if section is Section.TRANSFORMER:
-        extend(4 if first.read("I J K").integer("K", 0) else 3)
+        extend(3 if first.read("I J K").integer("K", 0) else 2)
+        is_over = bool(body) and (_is_end(body[0]) or any(map(is_quoted, body[0].fields)))
+        if is_over and body[0].number > lines[-1].number + 1:  # a blank line, for all defaults
+            body.appendleft(Line(first.file, lines[-1].number + 1, ("",), ""))
+        extend(1)
     elif section in (Section.TWO_TERMINAL_DC, Section.VSC_LINE):
         extend(2)
     elif section is Section.MULTI_TERMINAL_DC:
