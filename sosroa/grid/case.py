@@ -26,7 +26,6 @@ from sosroa.grid.io.dyr import Record
 from sosroa.grid.io.inverter_table import Inverter
 from sosroa.grid.io.machine_data import Key, Machine
 from sosroa.grid.network import TIE, Generator, Network, listed
-from sosroa.grid.reduction import Islands as Islands
 from sosroa.grid.reduction import Reducer
 from sosroa.grid.swing import Disturbance, Swing
 from sosroa.grid.units import units_of

@@ -21,9 +21,10 @@ from scipy.integrate import solve_ivp
 
 import sosroa
 from sosroa.grid import power_flow
-from sosroa.grid.case import Islands, disturbance
+from sosroa.grid.case import disturbance
 from sosroa.grid.events import branch_of
 from sosroa.grid.io.formats import read_network
+from sosroa.grid.reduction import Islands
 from sosroa.grid.swing import NoEquilibrium
 from sosroa.model.numeric import vector_field
 from sosroa.power import read_case
