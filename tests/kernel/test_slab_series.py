@@ -7,14 +7,18 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from flint import arb
+from forging import box, origin
 
+import sosroa
 from sosroa.kernel.arithmetic.approximation import Approximation
 from sosroa.kernel.arithmetic.balls import precision, rational
 from sosroa.kernel.arithmetic.operators import apply
+from sosroa.kernel.arithmetic.polynomial import Poly
 from sosroa.kernel.proofs.kinds import Minorant
 from sosroa.kernel.proofs.slab import series as module
 from sosroa.kernel.proofs.slab.check import below
-from sosroa.kernel.proofs.slab.series import Series, envelope, sum_of_squares
+from sosroa.kernel.proofs.slab.series import Expander, Series, envelope, sum_of_squares
+from sosroa.kernel.theorems.claims import Theory
 
 ENDS = [Fraction(k, 8) for k in range(-8, 9)]
 
@@ -85,6 +89,12 @@ def test_a_square_carries_the_rounding_of_its_gram_matrix():
     row = np.array([[1.0] + [2.0**-27] * 999] * 2)
     square = sum_of_squares(np.array([[0], [0]]), row)
     assert holds(square, 4 * (1 + Fraction(999, 2**54)), 0)
+
+
+def test_a_model_carries_the_radii_of_its_coefficients():
+    system = sosroa.System({"x": "-x"})
+    expander = Expander(Theory(system, origin(system)).recast, box(1))
+    assert holds(expander.model(Poly.variable(0) * arb(1, 0.25)), Fraction(5, 4), 1)
 
 
 def assert_encloses(kind, argument, shift=0):
