@@ -73,7 +73,8 @@ class Piece:
             if proof := self._hopeful(useful, degree):
                 return proof
         program = self._program(useful, self.degrees[-1])
-        if (points := self._probe.breaches(list(program.polynomials.values()))).size:
+        points = self._probe.breaches(list(program.polynomials.values()), is_careful=True)
+        if points.size:
             return self._failure_at(points, program)
         outcome = self._solved(program)
         return self._checked(program, outcome) or self._failure_of(outcome, program)

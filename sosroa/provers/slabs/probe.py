@@ -26,7 +26,7 @@ class Probe:
         low, high = self._low, self._high
         return np.clip((low + high) / 2 + points * (high - low) / 2, low, high)
 
-    def breaches(self, polynomials: Sequence[Series]) -> Array:
+    def breaches(self, polynomials: Sequence[Series], is_careful: bool = False) -> Array:
         """Points at which none of the polynomials is positive, the worst first."""
         functions, starts = list(map(function_of, polynomials)), self._starts()
         scales = [np.median(np.abs(f(starts))) or 1 for f in functions]
@@ -35,6 +35,8 @@ class Probe:
             return -np.max([f(points) / s for f, s in zip(functions, scales, strict=True)], axis=0)
 
         ends, scores = self._climbed(breach, starts)
+        if is_careful and scores[0] < 0:
+            ends, scores = self._climbed(breach, ends, 3 * _ROUNDS)
         return ends[:, scores >= 0]
 
     def deepest(
@@ -56,8 +58,10 @@ class Probe:
         points = np.clip(self._rng.uniform(-1.2, 1.2, (len(low), _SAMPLES)), -1, 1)
         return nearest + (points - nearest) * np.minimum(2 * self._rng.random(_SAMPLES), 1)
 
-    def _climbed(self, score: Pointwise, starts: Array) -> tuple[Array, Array]:
+    def _climbed(
+        self, score: Pointwise, starts: Array, rounds: int = _ROUNDS
+    ) -> tuple[Array, Array]:
         starts, edge = starts[:, best_of(score(starts), _CHAINS)], np.ones((1, 1))
-        ends, scores = climb(score, starts, (-edge, edge), self._rng, _ROUNDS, 0.15)
+        ends, scores = climb(score, starts, (-edge, edge), self._rng, rounds, 0.15)
         order = best_of(scores, _CHAINS)
         return ends[:, order], scores[order]

@@ -98,7 +98,7 @@ class _Search:
         self.span = (slide.most + slide.spare) / tuning.MOST_SLIDE if slide else 0.0
         self.rise = Fraction(slide.amount if slide else 0)
         self.failed: dict[_Node, Failure] = {}
-        self.spent = 0.0
+        self.spent = self.dearest = 0.0  # in all, and on one try
 
     def node(self, claim: Claim, depth: int) -> _Node:
         sliding = self.slide.option if self.slide else None
@@ -112,6 +112,7 @@ class _Search:
             except SosroaError as error:  # a limit on the size of the models
                 raise NotProved(f"the functions in {self.claim.name} cannot be enclosed") from error
             self.spent += node.piece.work
+            self.dearest = max(self.dearest, node.piece.work)
             if isinstance(result, Failure):
                 self.failed[node] = result
             else:
@@ -133,7 +134,7 @@ class _Search:
         )
         if committed > 2.5 or worst.depth >= limits.NESTING:
             raise self._too_thin()
-        if self.budget.is_trial and committed > 0.5 and fall > tuning.REFIT_FALL * self.span:
+        if self.budget.is_trial and committed > 0.3 and committed + self._ahead(needs) > 2:
             raise self._too_thin()
         if is_due and fall < tuning.MOST_SLIDE * self.span:
             self._lower(needs[worst])
@@ -141,6 +142,13 @@ class _Search:
             raise self._too_thin()
         else:
             self._cut(worst)
+
+    def _ahead(self, needs: dict[_Node, float]) -> float:
+        """A guess at the share of the work that the slabs will take which no fair fall can mend."""
+        hard = sum(
+            float(self.rise) + need > tuning.REFIT_FALL * self.span for need in needs.values()
+        )
+        return hard * tuning.TRIES_AHEAD * self.dearest / self.budget.work
 
     def _bearable(self, node: _Node, committed: float) -> float:
         """The fall of the level that is preferred to cutting this slab."""
