@@ -30,11 +30,11 @@ def on_trial(setup: Setup, is_trial: bool) -> Setup:
 
 
 def widened(sampler: Sampler, weaknesses: Sequence[Weakness]) -> Sampler:
-    """Ask for more decrease on each slab that failed: half of what it lacked, as cuts do the rest."""
+    """Ask for more decrease on each slab that failed: half of what it lacked; cuts do the rest."""
     n, lessons = sampler.flow.n, []
     for weakness in weaknesses:
         point = weakness.point[:n, None]
         asked = sampler.demand(point, sampler.flow(point))[0]
-        factor = np.clip(1 + weakness.shortfall / asked / 2, *tuning.WIDENING)
+        factor = np.clip(1 + weakness.shortfall / asked / 2, 1.2, tuning.MOST_WIDENING)
         lessons.append((weakness.box[:n], float(factor)))
     return replace(sampler, widened=(*sampler.widened, *lessons))
