@@ -37,11 +37,7 @@ def encoding_doubt(text: str) -> str:
     return doubt if isinstance(text, _Guessed) else ""
 
 
-def read_text(path: FilePath, most_bytes: int, padded: bool = False) -> str:
-    """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with Unix line ends.
-
-    If `padded`, zero bytes may fill up a cell after a word, or the file after its last line.
-    """
+def read_bytes(path: FilePath, most_bytes: int) -> bytes:
     try:
         with open(path, "rb") as file:
             too_large = os.fstat(file.fileno()).st_size > most_bytes
@@ -58,6 +54,15 @@ def read_text(path: FilePath, most_bytes: int, padded: bool = False) -> str:
             f"{label(path)}: larger than the limit of {most_bytes // 2**20} MiB; "
             "check that it is the right file"
         )
+    return raw
+
+
+def read_text(path: FilePath, most_bytes: int, padded: bool = False) -> str:
+    """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with Unix line ends.
+
+    If `padded`, zero bytes may fill up a cell after a word, or the file after its last line.
+    """
+    raw = read_bytes(path, most_bytes)
     try:
         text, is_guessed = raw.decode(_encoding(raw)), False
     except UnicodeDecodeError:  # a Windows code page, perhaps only in a few letters
