@@ -9,6 +9,7 @@ from sosroa.kernel.theorems.comparison import (
     function_difference,
     is_same_equilibrium,
     level_difference,
+    starts_difference,
 )
 from sosroa.kernel.theorems.statement import Statement
 from sosroa.model.equilibrium import describe, find_equilibrium
@@ -22,6 +23,7 @@ def mismatch(accepted: Contents, request: Request) -> str | None:
         with metered(work):
             cause = difference(accepted.statement.system, request.system)
             cause = cause or _fault_difference(accepted, request)
+            cause = cause or starts_difference(accepted.statement, request.starts)
         if cause := cause or _equilibrium_difference(accepted.statement, request):
             return cause
         with metered(work):

@@ -39,6 +39,16 @@ def as_text(value: object, place: str = "expression", names: Collection[str] = (
     )
 
 
+def as_inequality(value: object, place: str, names: Collection[str]) -> str:
+    """Text for a string, or for a sympy inequality."""
+    if "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Rel):
+        left, right = (as_text(side, place, names) for side in (value.lhs, value.rhs))
+        return f"{left} {value.rel_op} {right}"
+    if not isinstance(value, str):
+        raise InputError(f'{place}: not an inequality; write one in quotes, such as "x <= 1"')
+    return value
+
+
 def as_range(ends: object, name: str, known: Names) -> tuple[str, ...]:
     """The ends of an uncertain parameter's range. An irrational one is rounded outwards."""
     place, ends = f"[uncertain] {plain(name)}", getattr(ends, "tolist", lambda: ends)()

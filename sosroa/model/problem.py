@@ -18,8 +18,8 @@ from sosroa.kernel import limits
 from sosroa.kernel.arithmetic.balls import is_finite, precision
 from sosroa.kernel.expr.enclosure import enclose
 from sosroa.kernel.expr.names import normal_name, suggestion
-from sosroa.model.printing import as_text
-from sosroa.model.system import SECTIONS, System, with_dynamics
+from sosroa.model.printing import as_text, outwards
+from sosroa.model.system import SECTIONS, System, with_constraints, with_dynamics
 from sosroa.runtime.files import FilePath, encoding_doubt, label, read_text
 
 LEVELS = ("gamma3", "eta", "gamma1", "gamma2")
@@ -73,6 +73,7 @@ class Request:
     levels: dict[str, Fraction]
     fault: Fault | None
     data: DataLayout
+    starts: dict[str, tuple[Fraction, Fraction]] = field(default_factory=dict)
 
 
 class Problem:
@@ -91,6 +92,8 @@ class Problem:
         levels: Table | None = None,
         fault: Table | None = None,
         data: Table | None = None,
+        constraints: Table | None = None,
+        starts: Table | None = None,
     ) -> None:
         if not isinstance(system, System):
             raise InputError("Problem: the first argument is not a System; use sosroa.System(...)")
@@ -98,6 +101,7 @@ class Problem:
             raise InputError("name: not text; put it in quotes")
         if domain and relative_domain:
             raise InputError("[relative_domain]: [domain] is given too; keep one of the two")
+        system = with_constraints(system, constraints)
         read = _Reader(system)
         self._request = Request(
             name=plain(normal_name(name), 200),
@@ -110,6 +114,7 @@ class Problem:
             levels=read.levels(levels),
             fault=None if fault is None else read.fault(fault),
             data=read.layout(data),
+            starts=read.starts(starts),
         )
         if self._request.v1.method == "none":
             for level in self._request.levels.keys() & {"gamma1", "gamma2"}:
@@ -164,6 +169,7 @@ def load_problem(path: FilePath) -> Problem:
                 "levels",
                 "fault",
                 "data",
+                "starts",
             ),
         )
         system = System(**{section: tables.pop(section, {}) for section in SECTIONS})
@@ -270,6 +276,24 @@ class _Reader:
             box[i] = low, high
         return box
 
+    def starts(self, table: Any) -> dict[str, tuple[Fraction, Fraction]]:
+        """Intervals, or single values. An irrational end is moved outwards, past its rounding."""
+        box = {}
+        for i, ends, place in self.by_state(table, "starts"):
+            ends = ends.tolist() if hasattr(ends, "tolist") else ends
+            ends = ends if isinstance(ends, list | tuple) else [ends, ends]
+            if len(ends) != 2:
+                raise InputError(f"{place}: not an interval; write [low, high], or one value")
+            low, high = self._outwards(ends[0], place, -1), self._outwards(ends[1], place, 1)
+            if low > high:
+                raise InputError(f"{place}: the interval is reversed; put the low end first")
+            box[self.system.states[i]] = low, high
+        return box
+
+    def _outwards(self, value: Any, place: str, side: int) -> Fraction:
+        self.number(value, place)  # it is finite
+        return outwards(self.system.constant(as_text(value, place, self.system.names), place), side)
+
     def choice(self, table: Any, section: str) -> Choice:
         methods: tuple[str, ...] = ("quadratic", "energy", "sos")
         keys: tuple[str, ...] = ("method", "expression", "degree", "domain")
@@ -291,6 +315,11 @@ class _Reader:
         elif method not in methods:
             remedy = suggestion(method, methods, "use " + " or ".join(methods))
             raise InputError(f'[{section}] method: "{plain(method)}" is unknown; {remedy}')
+        if self.system.is_map and method in ("energy", "sos"):
+            raise InputError(
+                f'[v2] method: "{method}" needs a flow, and this is a [map]; '
+                "leave it out, or give an expression"
+            )
         if method not in ("optimized", "bernstein", "sos"):
             for key in given.keys() & {"degree", "lambda", "beta", "weights"}:
                 raise InputError(f'[{section}] {key}: has no meaning for "{method}"; remove it')
@@ -323,6 +352,11 @@ class _Reader:
         return levels
 
     def fault(self, table: Any) -> Fault:
+        if self.system.is_map:
+            raise InputError(
+                "[fault]: clearing times need a flow, and this is a [map]; remove [fault], or "
+                "give the rates under [dynamics]"
+            )
         given = _table(table, "fault", ("start", "dynamics"))
         states = self.system.states
         rates = _table(given.get("dynamics"), "fault.dynamics", states)

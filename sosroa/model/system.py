@@ -1,4 +1,4 @@
-"""An autonomous ODE x' = f(x) with named states."""
+"""An autonomous ODE x' = f(x), or a map x+ = F(x), with named states."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -9,11 +9,23 @@ from sosroa.kernel.dynamics.system import Equations, constants
 from sosroa.kernel.expr.names import normal_name
 
 Table = Mapping[Any, Any]
-SECTIONS = ("dynamics", "parameters", "uncertain", "definitions", "algebraic", "matrices")
+SECTIONS = (
+    "dynamics",
+    "parameters",
+    "uncertain",
+    "definitions",
+    "algebraic",
+    "matrices",
+    "map",
+    "constraints",
+)
 
 
 class System(Equations):
     """x' = f(x). `dynamics` maps each state, in order, to its rate: text or a sympy expression.
+
+    For discrete time, give `map` in its place: each state's value one step later. `constraints`
+    names inequalities, such as "x^2 + y^2 >= 1", that solutions from the region must keep.
 
     `parameters` are numbers, or expressions in earlier parameters. `uncertain` gives others a
     range [low, high]. `definitions` name expressions, and `algebraic` maps each of its variables
@@ -25,18 +37,21 @@ class System(Equations):
 
     def __init__(
         self,
-        dynamics: Table,
+        dynamics: Table | None = None,
         parameters: Table | None = None,
         *,
         uncertain: Table | None = None,
         definitions: Table | None = None,
         algebraic: Table | None = None,
         matrices: Table | None = None,
+        map: Table | None = None,
+        constraints: Table | None = None,
     ) -> None:
-        from sosroa.model.printing import as_range, as_rows, as_text
+        from sosroa.model.printing import as_inequality, as_range, as_rows, as_text
 
-        given = dynamics, parameters, uncertain, definitions, algebraic, matrices
+        given = dynamics, parameters, uncertain, definitions, algebraic, matrices, map, constraints
         tables = {s: _by_name(table, s) for s, table in zip(SECTIONS, given, strict=True)}
+        inequalities = tables.pop("constraints")  # their names are only labels
         names = {name: section for section, table in tables.items() for name in table}
         ranges, arrays = tables.pop("uncertain"), tables.pop("matrices")
         if both := [name for name in ranges if name in tables["parameters"]]:
@@ -51,12 +66,17 @@ class System(Equations):
         texts["matrices"] = {name: as_rows(array, name) for name, array in arrays.items()}
         known = constants(texts["parameters"], names, texts["matrices"]) if ranges else {}
         texts["uncertain"] = {k: as_range(v, k, known) for k, v in ranges.items()}
-        super().__init__(*[texts[section] for section in SECTIONS])
+        texts["constraints"] = {
+            k: as_inequality(v, f"[constraints] {plain(k)}", names) for k, v in inequalities.items()
+        }
+        super().__init__(**texts)
         _freeze(self)
 
     def __repr__(self) -> str:
         dynamics, parameters, *others = tables_of(self).items()
         parts = [repr(dynamics[1]), *[repr(parameters[1])] * bool(self.parameters)]
+        if self.is_map:
+            parts, others = [], [parameters, *others]
         return f"System({', '.join(parts + [f'{k}={table!r}' for k, table in others if table])})"
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -71,6 +91,15 @@ def tables_of(system: Equations) -> dict[str, dict[str, Any]]:
 def with_dynamics(system: Equations, dynamics: Table) -> System:
     """Other rates, in the same parameters, definitions and algebraic variables."""
     return _from_tables(tables_of(system) | {"dynamics": dict(dynamics)})
+
+
+def with_constraints(system: System, constraints: Table | None) -> System:
+    """The system with more constraints."""
+    if not (more := _by_name(constraints, "constraints")):
+        return system
+    for name in more.keys() & system.constraints.keys():
+        raise InputError(f"[constraints] {plain(name)}: the system has one of that name; rename it")
+    return _from_tables(tables_of(system) | {"constraints": {**system.constraints, **more}})
 
 
 def as_system(equations: Equations) -> System:

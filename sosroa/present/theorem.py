@@ -10,7 +10,7 @@ from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.dynamics.system import Rows
 from sosroa.kernel.format.contents import Contents
 from sosroa.kernel.theorems.labels import Group
-from sosroa.kernel.theorems.statement import Bernstein, Formula, Function, Statement
+from sosroa.kernel.theorems.statement import Bernstein, Formula, Function, Starts, Statement
 
 _MEANINGS = {
     "gamma3": "S2 = {V2 <= gamma3} is invariant and converges",
@@ -27,6 +27,7 @@ def theorem(contents: Contents) -> str:
     names = ["V2", *[f"stage {k}" for k in range(1, len(statement.stages) + 1)], "V1"]
     lines = ["Proved. For the system"]
     lines += [f"  {state}' = {whole(rate)}" for state, rate in system.dynamics.items()]
+    lines += [f"  next {state} = {whole(image)}" for state, image in system.map.items()]
     lines += [f"  with {z} such that 0 = {whole(text)}" for z, text in system.algebraic.items()]
     named = {**system.definitions, **system.parameters}
     lines += [f"  where {name} = {whole(text)}" for name, text in named.items()]
@@ -34,11 +35,17 @@ def theorem(contents: Contents) -> str:
     lines += [f"  for {line}" for line in ranges(statement)]
     goal = "that value's own equilibrium, near" if system.uncertain else "the equilibrium"
     lines += [f"every solution that starts in one of these sets converges to {goal}"]
-    lines += [f"  {equilibrium(statement)}", ""]
+    lines += [f"  {equilibrium(statement)}"]
+    if system.constraints:
+        lines += [f"and keeps, at {'every step' if system.is_map else 'all times'},"]
+        lines += [f"  {whole(text)}" for text in system.constraints.values()]
+    lines += [""]
     for name, region in zip(names, statement.regions, strict=False):
         lines += [f"  {name} <= {level(region.level)} with {box(statement, region.box)}"]
         lines += [f"    where {name} is {_function(region.function)}"]
     lines += ["  The sets are printed rounded inwards. Solutions stay in the stored ones."]
+    if statement.starts is not None:
+        lines += [f"  Together they hold {starts(statement.starts)}."]
     return "\n".join([*lines, "", *levels(contents), "", *_fault(contents)])
 
 
@@ -66,6 +73,21 @@ def ranges(statement: Statement) -> list[str]:
     return [f"every constant {p} in [{whole(low)}, {whole(high)}]" for p, (low, high) in pairs]
 
 
+def starts(held: Starts) -> str:
+    def side(low: Fraction, high: Fraction) -> str:
+        unit = max(abs(low), abs(high)) or Fraction(1)
+        if low == high or high - low < unit / 10**12:
+            return f"= {rounded(low, unit, 12, round)}"
+        return f"in [{rounded(low, unit, 14, ceil)}, {rounded(high, unit, 14, floor)}]"
+
+    sides = ", ".join(f"{state} {side(*ends)}" for state, ends in held.box.items())
+    if held.scale == 1:
+        return f"all of the starts {sides}"
+    if not held.scale:
+        return f"no proved part of the starts {sides}"
+    return f"the starts {sides}, once shrunk by {level(held.scale)} towards the equilibrium"
+
+
 def rounded(value: Fraction, unit: Fraction, digits: int, way: Callable[[Fraction], int]) -> str:
     """`value` rounded one `way`, keeping `digits` digits on the scale of `unit`."""
     power = (Decimal(unit.numerator) / unit.denominator).adjusted() + 1 - digits
@@ -80,7 +102,8 @@ def level(value: Fraction) -> str:
 def levels(contents: Contents) -> Iterator[str]:
     s, used = contents.statement, {name: set[str]() for name in _MEANINGS}
     for label, kinds in contents.kinds.items():
-        used[_COUNTED_WITH.get(label.group, label.group).value] |= kinds
+        if label.group is not Group.STARTS:
+            used[_COUNTED_WITH.get(label.group, label.group).value] |= kinds
     values = s.local.region.level, s.ball.eta, s.gamma1, s.outer.level if s.outer else None
     for (name, meaning), value in zip(_MEANINGS.items(), values, strict=True):
         if value is not None:

@@ -50,7 +50,7 @@ def write_statement(statement: Statement, notes: Sequence[str]) -> Json:
         v2["core"] = region(local.core)
     if local.lasalle:
         v2["lasalle"] = function(local.lasalle.function) | {"ceiling": str(local.lasalle.ceiling)}
-    return {
+    head = {
         "format": FORMAT,
         "version": VERSION,
         "system": {"name": statement.name} | _system(system),
@@ -66,12 +66,16 @@ def write_statement(statement: Statement, notes: Sequence[str]) -> Json:
         "stages": list(map(region, statement.stages)),
         "v1": outer and function(outer.function),
     }
+    if starts := statement.starts:
+        ends = {state: list(map(str, pair)) for state, pair in starts.box.items()}
+        head["starts"] = {"box": ends, "scale": str(starts.scale)}
+    return head
 
 
 def _system(system: Equations) -> Json:
-    body: Json = {"states": system.states, "dynamics": dict(system.dynamics)}
+    body: Json = {"states": system.states, system.section: dict(system.map or system.dynamics)}
     body |= {"parameter_order": list(system.parameters), "parameters": dict(system.parameters)}
-    for key in ("uncertain", "definitions", "algebraic"):
+    for key in ("uncertain", "definitions", "algebraic", "constraints"):
         if table := getattr(system, key):
             body |= {f"{key.removesuffix('s')}_order": list(table), key: dict(table)}
     if system.matrices:

@@ -7,7 +7,6 @@ from flint import arb_mat, fmpq
 
 from sosroa.kernel.arithmetic.balls import Number, interval, rational
 from sosroa.kernel.arithmetic.budget import spend
-from sosroa.kernel.dynamics.evolution import Dynamics, dynamics_of
 from sosroa.kernel.dynamics.system import Equations
 from sosroa.kernel.errors import require
 from sosroa.kernel.expr.enclosure import enclose, enclose_all
@@ -55,7 +54,7 @@ def sign_at(guard: Guard, point: Point) -> int:
 
 def enclosure(system: Equations, equilibrium: Equilibrium) -> Point:
     """Each coordinate of x*, exact or as a ball, once x* is proved to exist."""
-    dynamics, states = dynamics_of(system), system.symbols
+    states = system.symbols
     centre = dict(zip(states, map(rational, equilibrium.centre), strict=True)) | middles(system)
     radii = dict(zip(states, map(rational, equilibrium.radius), strict=True))
     is_exact = not any(equilibrium.radius)
@@ -65,20 +64,20 @@ def enclosure(system: Equations, equilibrium: Equilibrium) -> Point:
     for guard in system.guards:
         sign_at(guard, point)
     if is_exact:
-        is_at_rest = all(value_at(residual, centre) == 0 for residual in dynamics.residuals)
+        is_at_rest = all(value_at(f, centre) == 0 for f in system.field)
         require(is_at_rest, "f is not zero at the equilibrium")
         return centre
-    _check_krawczyk(dynamics, centre, radii, point)
-    return point | _exact_coordinates(dynamics, centre, radii)
+    _check_krawczyk(system, centre, radii, point)
+    return point | _exact_coordinates(system, centre, radii)
 
 
-def _check_krawczyk(dynamics: Dynamics, centre: Point, radii: Point, box: Point) -> None:
+def _check_krawczyk(system: Equations, centre: Point, radii: Point, box: Point) -> None:
     """If -Y f(c) + (I - Y J(X)) (X - c) lies strictly inside X - c, for any matrix Y, then f has
     exactly one zero in the box X."""
-    slope = dynamics.residual_slopes(slopes(dynamics.system, box))
+    slope = slopes(system, box)
     identity = arb_mat([[int(x is y) for x in radii] for y in radii])
     inverse = slope.mid().solve(identity, nonstop=True, algorithm="approx").mid()
-    residual = arb_mat([[value] for value in enclose_all(dynamics.residuals, centre)])
+    residual = arb_mat([[value] for value in enclose_all(system.field, centre)])
     spread = arb_mat([[interval(-r, r)] for r in radii.values()])
     image = (identity - inverse * slope) * spread - inverse * residual
     require(
@@ -87,10 +86,10 @@ def _check_krawczyk(dynamics: Dynamics, centre: Point, radii: Point, box: Point)
     )
 
 
-def _exact_coordinates(dynamics: Dynamics, centre: Point, radii: Point) -> Point:
+def _exact_coordinates(system: Equations, centre: Point, radii: Point) -> Point:
     """An equation such as w - 1 = 0 fixes its state exactly, which LaSalle's condition needs."""
-    residuals, exact = dynamics.residuals, {}
-    for f in lowered(residuals) if dynamics.system.matrices else residuals:
+    exact = {}
+    for f in lowered(system.field) if system.matrices else system.field:
         if len(f.symbols) != 1 or not f.symbols <= radii.keys():
             continue
         (x,) = f.symbols

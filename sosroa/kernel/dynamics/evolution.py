@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import partial
 from typing import Protocol
 
@@ -11,7 +12,7 @@ from flint import arb_mat
 from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.arithmetic.polynomial import Poly
 from sosroa.kernel.dynamics.system import Equations
-from sosroa.kernel.expr.graph import Node, gradients, total
+from sosroa.kernel.expr.graph import Node, gradients, substitute, total
 
 # Gives f(x* + y) - f(x*) as polynomials. That may be dear, so it is called only where needed.
 Field = Callable[[], Sequence[Poly]]
@@ -24,11 +25,18 @@ class Composite(Protocol):
     nodes: list[Node]  # the g
 
     @property
+    def value(self) -> Poly:
+        """V as a polynomial."""
+
+    @property
     def inner(self) -> Mapping[int, Poly]:
         """The g as polynomials."""
 
     def convert(self, node: Node) -> Poly:
         """The polynomial of any expression whose names mean what they do in the g."""
+
+    def after_step(self, poly: Poly) -> Poly:
+        """`poly` at y + f(y)."""
 
 
 @dataclass(frozen=True)
@@ -44,15 +52,6 @@ class Wall:
 class Dynamics(ABC):
     def __init__(self, system: Equations) -> None:
         self.system = system
-
-    @property
-    @abstractmethod
-    def residuals(self) -> Sequence[Node]:
-        """One for each state. An equilibrium is a point where all are zero."""
-
-    @abstractmethod
-    def residual_slopes(self, jacobian: arb_mat) -> arb_mat:
-        """The residuals' Jacobian, from that of f."""
 
     @abstractmethod
     def change(self, function: Composite, field: Field) -> Poly:
@@ -73,13 +72,6 @@ class Dynamics(ABC):
 
 class ContinuousFlow(Dynamics):
     """x' = f(x)."""
-
-    @property
-    def residuals(self) -> Sequence[Node]:
-        return self.system.field
-
-    def residual_slopes(self, jacobian: arb_mat) -> arb_mat:
-        return jacobian
 
     def change(self, function: Composite, field: Field) -> Poly:
         """V', by the chain rule."""
@@ -115,5 +107,32 @@ class ContinuousFlow(Dynamics):
         return -product - product.transpose()
 
 
+class DiscreteMap(Dynamics):
+    """x+ = x + f(x). docs/soundness/maps.md holds its theorem."""
+
+    def change(self, function: Composite, field: Field) -> Poly:
+        """V(x+) - V(x), which is exactly zero at the equilibrium."""
+        return (function.after_step(function.value) - function.value).without_constant()
+
+    def exact_change(self, function: Node) -> Node:
+        pairs = zip(self.system.symbols, self.system.field, strict=True)
+        return substitute([function], {x: x + step for x, step in pairs})[0] - function
+
+    def walls(self, box: Box, field: Field) -> Iterator[Wall]:
+        """A step may cross a face from any point, so every point must land on its inner side."""
+
+        def room(axis: int, end: Fraction, sign: int) -> Poly:
+            return (Poly.variable(axis) + field()[axis] - end) * sign
+
+        for i, state in enumerate(self.system.states):
+            for side, end, sign in (("low", box[i][0], 1), ("high", box[i][1], -1)):
+                yield Wall(state, side, box, partial(room, i, end, sign))
+
+    def contraction(self, form: arb_mat, jacobian: arb_mat) -> arb_mat:
+        """P - (I + J)^T P (I + J), with the terms that cancel left out."""
+        product = form * jacobian
+        return -product - product.transpose() - jacobian.transpose() * product
+
+
 def dynamics_of(system: Equations) -> Dynamics:
-    return ContinuousFlow(system)
+    return DiscreteMap(system) if system.is_map else ContinuousFlow(system)

@@ -5,7 +5,7 @@ offsets and earlier atoms. Every variable is therefore zero at the equilibrium.
 """
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -57,6 +57,15 @@ class Recast:
     def field(self) -> list[Poly]:
         # f(x*) = 0 is proved, so the constant term is exactly zero, however irrational x* is.
         return [self.convert(f, self.point).without_constant() for f in self.system.field]
+
+    def after_step(self, poly: Poly) -> Poly:
+        """`poly` at y + f(y). The step keeps 0 in place, so each atom keeps its base."""
+        values = {i: Poly.variable(i) + step for i, step in enumerate(self.field)}
+        for i in self.atoms_in([poly]):
+            old = self.atoms[i]
+            new = replace(old, argument=old.argument.compose(values), angle=None)
+            values[i] = self.atom(("step", i), new)
+        return poly.compose(values)
 
     def convert(self, root: Node, about: Point) -> Poly:
         """root(about + y), where `about` is `point` or `zero`."""

@@ -11,6 +11,7 @@ from sosroa.kernel import limits
 from sosroa.kernel.arithmetic.budget import allowance, metered, spend
 from sosroa.kernel.errors import InputError, plain
 from sosroa.kernel.expr.graph import PI, ZERO, Node, gradients, substitute, symbol, walk
+from sosroa.kernel.expr.inequality import parse_inequality
 from sosroa.kernel.expr.matrix import MOST_SIDE, Matrix
 from sosroa.kernel.expr.names import PI_NAMES, check_name
 from sosroa.kernel.expr.parser import FUNCTIONS, Expression, Guard, Meaning, decimal, parse
@@ -22,6 +23,7 @@ Rows = Sequence[Sequence[str]]
 # The most names in each table of a system.
 _TABLES = {
     "dynamics": limits.STATES,
+    "map": limits.STATES,
     "algebraic": limits.STATES,
     "uncertain": limits.UNCERTAIN,
     "parameters": limits.PARAMETERS,
@@ -31,7 +33,10 @@ _TABLES = {
 
 
 class Equations:
-    """x' = f(x, p), with each algebraic variable replaced by its solution."""
+    """x' = f(x, p), with each algebraic variable replaced by its solution.
+
+    For a map x+ = F(x, p), f is the step F - x. So in both an equilibrium is a zero of f.
+    """
 
     def __init__(
         self,
@@ -41,24 +46,36 @@ class Equations:
         definitions: Texts,
         algebraic: Texts,
         matrices: Mapping[str, Rows] | None = None,
+        *,
+        map: Texts | None = None,
+        constraints: Texts | None = None,
     ) -> None:
         self.dynamics, self.parameters, self.uncertain = dynamics, parameters, uncertain
         self.definitions, self.algebraic = definitions, algebraic
         self.matrices = matrices or {}
-        self.states = tuple(dynamics)
-        tables = [getattr(self, section) for section in _TABLES]
+        self.map, self.constraints = map or {}, constraints or {}
+        self.is_map = bool(map)
+        self.section = "map" if map else "dynamics"  # the table that has a line for each state
+        self.states = tuple(map or dynamics)
+        tables = [getattr(self, section) for section in (*_TABLES, "constraints")]
         with metered(allowance(len(str(tables)))):
             self.names = self._declared()  # each with its section
             self._parse_names()
             self._parse_equations()
+            self._parse_constraints()
 
     def with_rates(self, dynamics: Texts) -> "Equations":
         """Other rates, read with all the other tables of this system."""
-        tables = {section: getattr(self, section) for section in _TABLES}
-        return Equations(**tables | {"dynamics": dynamics})
+        tables = {section: getattr(self, section) for section in (*_TABLES, "constraints")}
+        return Equations(**tables | {"dynamics": dynamics, "map": {}})
 
     def _declared(self) -> dict[str, str]:
-        if not self.dynamics:
+        if self.dynamics and self.map:
+            raise InputError(
+                "[map]: [dynamics] is given too; keep [dynamics] for rates, or [map] for the "
+                "state one step later"
+            )
+        if not self.states:
             raise InputError('[dynamics]: no states; add one line per state, such as x = "-x"')
         homes: dict[str, str] = {}
         for section, limit in _TABLES.items():
@@ -68,7 +85,7 @@ class Equations:
                 check_name(name, section)
                 home = homes.setdefault(name, section)
                 if home != section:
-                    other = "a state" if home == "dynamics" else f"under [{home}]"
+                    other = "a state" if home == self.section else f"under [{home}]"
                     raise InputError(f"[{section}] {name}: also {other}; rename one of the two")
         return homes
 
@@ -91,7 +108,8 @@ class Equations:
         equations = {
             symbol(z): parse(text, names, f"[algebraic] {z}") for z, text in self.algebraic.items()
         }
-        rates = [parse(text, names, f"[dynamics] {x}") for x, text in self.dynamics.items()]
+        lines = (self.map or self.dynamics).items()
+        rates = [parse(text, names, f"[{self.section}] {x}") for x, text in lines]
 
         self.solution: dict[Node, Node] = {}
         guards = [guard for equation in equations.values() for guard in equation.guards]
@@ -103,7 +121,28 @@ class Equations:
         guards += [guard for rate in rates for guard in rate.guards]
         kinks = [kink for part in (*equations.values(), *rates) for kink in part.kinks]
         self.guards, self.kinks = self._solved(guards), self._solved(kinks)
-        self.field = tuple(substitute([rate.value for rate in rates], self.solution))
+        field = substitute([rate.value for rate in rates], self.solution)
+        if self.is_map:
+            field = [image - x for image, x in zip(field, self.symbols, strict=True)]
+        self.field = tuple(field)
+
+    def _parse_constraints(self) -> None:
+        """A constraint holds where its `conditions` do: its guards, then each side's excess."""
+        limits.at_most(len(self.constraints), limits.STATES, "[constraints]: their number")
+        self.conditions: dict[str, tuple[Guard, ...]] = {}
+        kinks: list[Guard] = []
+        for name, text in self.constraints.items():
+            place = f"[constraints] {plain(name)}"
+            excesses = parse_inequality(text, self._values, place)
+            guards = self._solved([guard for excess in excesses for guard in excess.guards])
+            own = self._solved([Guard(excess.value, True, text) for excess in excesses])
+            if not all(condition.value.symbols for condition in own):
+                raise InputError(
+                    f"{place}: it compares constants; give an inequality in the states"
+                )
+            self.conditions[name] = (*guards, *own)
+            kinks += [kink for excess in excesses for kink in excess.kinks]
+        self.all_kinks = (*self.kinks, *self._solved(kinks))  # those of f come first
 
     def _range(self, name: str) -> tuple[Fraction, Fraction]:
         ends = [self.constant(text, f"[uncertain] {name}") for text in self.uncertain[name]]

@@ -20,6 +20,7 @@ from sosroa.kernel.theorems.statement import (
     Local,
     Polynomial,
     Region,
+    Starts,
     Statement,
 )
 
@@ -47,17 +48,22 @@ def read_statement(root: Entry) -> Statement:
         stages=tuple(map(sets.region, root["stages"].items(limits.STAGES))),
         outer=outer,
         gamma1=gamma1,
+        starts=root.optional("starts", sets.starts),
     )
 
 
 def read_system(system: Entry) -> Equations:
+    steps = _optional_table(system, "map", "states", Entry.text)
+    read_rates = _optional_table if steps else _table
     return Equations(
-        _table(system, "dynamics", "states", Entry.text),
+        read_rates(system, "dynamics", "states", Entry.text),
         _table(system, "parameters", "parameter_order", Entry.text),
         _optional_table(system, "uncertain", "uncertain_order", _ends),
         _optional_table(system, "definitions", "definition_order", Entry.text),
         _optional_table(system, "algebraic", "algebraic_order", Entry.text),
         system.optional("matrices", _matrices),
+        map=steps,
+        constraints=_optional_table(system, "constraints", "constraint_order", Entry.text),
     )
 
 
@@ -103,6 +109,17 @@ class SetReader:
                 node["offsets"][state].fail("an empty interval")
             intervals.append((low, high))
         return tuple(intervals)
+
+    def starts(self, node: Entry) -> Starts:
+        box, scale = {}, node["scale"].rational()
+        for state in node["box"].table():
+            low, high = (end.rational() for end in node["box"][state].items(2, 2))
+            if state not in self.states or low > high:
+                node["box"][state].fail("not an interval of a state")
+            box[state] = low, high
+        if not 0 <= scale <= 1:
+            node["scale"].fail("not between 0 and 1")
+        return Starts(box, scale)
 
     def region(self, node: Entry) -> Region:
         return Region(self.function(node), self.box(node["box"]), node["level"].rational())

@@ -21,7 +21,7 @@ def halves_of(claim: Claim, axis: int) -> list[Claim]:
 
 def kink_in(recast: Recast, claim: Claim, kink: int) -> tuple[Poly, Poly]:
     """The u and the |u| of one kink, on the branches that the claim has taken so far."""
-    node = recast.system.kinks[kink].value
+    node = recast.system.all_kinks[kink].value
     u, size = (recast.convert(x, recast.point) for x in (node, call("abs", node)))
     for branch in claim.branches:
         u, size = branch(u), branch(size)
@@ -30,7 +30,7 @@ def kink_in(recast: Recast, claim: Claim, kink: int) -> tuple[Poly, Poly]:
 
 def branches_of(recast: Recast, claim: Claim, kink: int) -> list[Claim]:
     """The claims with -u and with u for |u|. Each gains the option that u has the other sign."""
-    require(kink < len(recast.system.kinks), "it branches on a kink that is absent")
+    require(kink < len(recast.system.all_kinks), "it branches on a kink that is absent")
     u, size = kink_in(recast, claim, kink)
     index = max(size.variables(), default=0)
     require(

@@ -56,6 +56,7 @@ class Lifting:
     def __init__(self, recast: Recast, quantities: Sequence[str], terms: Sequence[Term]) -> None:
         system, self.terms, self.n = recast.system, terms, recast.n
         require(not system.ranges, "sector conditions do not cover uncertain parameters")
+        require(not system.is_map, "sector conditions do not cover maps")
         nodes = [*system.symbols, *(system.expression(q, "a quantity").value for q in quantities)]
         rates = system.field
         if system.matrices:

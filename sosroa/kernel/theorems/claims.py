@@ -1,12 +1,12 @@
 """The claims that together prove a statement. Provers and checker both get them from here.
 
-docs/soundness/regions.md holds the theorem, with the same names.
+docs/soundness/regions.md holds the theorem, with the same names; maps.md and sets.md extend it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 from sosroa.kernel.arithmetic.budget import spend
@@ -16,9 +16,10 @@ from sosroa.kernel.dynamics.equilibrium import Equilibrium, sign_at
 from sosroa.kernel.dynamics.recast import Recast
 from sosroa.kernel.dynamics.system import Equations
 from sosroa.kernel.errors import require
+from sosroa.kernel.expr.parser import Guard
 from sosroa.kernel.theorems.functions import Lyapunov
 from sosroa.kernel.theorems.labels import Group, Label, Role
-from sosroa.kernel.theorems.statement import Ball, Function, Local, Region, Statement
+from sosroa.kernel.theorems.statement import Ball, Function, Local, Region, Starts, Statement
 
 
 @dataclass(frozen=True)
@@ -63,20 +64,19 @@ class Claim:
         return self.label.role if self.label else None
 
 
-_RATE_OPTIONS = {Role.DECREASE: 0, Role.DISSIPATION: 0, Role.RIM: 0, Role.FACE: 1}
+_RATE_OPTIONS = dict.fromkeys((Role.DECREASE, Role.DISSIPATION, Role.RIM, Role.INVARIANCE), 0)
+_RATE_OPTIONS |= {Role.FACE: 1, Role.CONSTRAINT: 1}
 
 
 class Theory:
     """Derives claims about one system."""
 
     def __init__(self, system: Equations, equilibrium: Equilibrium) -> None:
-        self.recast = recast = Recast(system, equilibrium)
+        self.recast = Recast(system, equilibrium)
         self.states, self._equilibrium = system.states, equilibrium
         self.ranges = tuple(((low - high) / 2, (high - low) / 2) for low, high in system.ranges)
-        self._guards = [
-            recast.convert(guard.value * sign_at(guard, recast.point), recast.point)
-            for guard in system.guards
-        ]
+        self._is_map = system.is_map
+        self._guards = list(map(self._positive, system.guards))
         self._functions: dict[Function, Lyapunov] = {}
 
     def of(self, function: Function) -> Lyapunov:
@@ -96,6 +96,8 @@ class Theory:
             assert statement.gamma1 is not None
             yield from self.gamma1(replace(statement.outer, level=statement.gamma1), statement.ball)
             yield from self.gamma2(statement.outer, hole)
+        if statement.starts is not None and statement.starts.scale:
+            yield self.starts(statement.starts, statement.regions)
 
     def core(self, core: Region | None) -> Iterator[Claim]:
         """The core is an ellipsoid inside its box, and all of it converges."""
@@ -108,8 +110,16 @@ class Theory:
             yield self._converges(Group.CORE, core, core.function)
             return
         # The equilibrium may move, so it is found as the limit of a contraction.
-        rim = self._decrease(core.function), self._above(core), self._below(core)
-        yield self._claim(Label(Group.CORE, Role.RIM), core.box, *rim)
+        if self._is_map:  # a step may leave from anywhere, and not only from the rim
+            lands = Option(
+                lambda: -self.recast.after_step(self.of(core.function).value), core.level
+            )
+            yield self._claim(
+                Label(Group.CORE, Role.INVARIANCE), core.box, lands, self._above(core)
+            )
+        else:
+            rim = self._decrease(core.function), self._above(core), self._below(core)
+            yield self._claim(Label(Group.CORE, Role.RIM), core.box, *rim)
         never = Option(Poly.constant(-1))
         contraction = self._claim(Label(Group.CORE, Role.CONTRACTION), core.box, never)
         yield replace(contraction, contracts=core)
@@ -117,6 +127,7 @@ class Theory:
     def gamma3(self, local: Local) -> Iterator[Claim]:
         """S2 is invariant, and all of it converges."""
         region, core, lasalle = local.region, local.core, local.lasalle
+        require(not (lasalle and self._is_map), "LaSalle's argument is not made for a map")
         strict = lasalle.function if lasalle else region.function
         functions = (region.function, strict) if lasalle else (strict,)
         yield from self.defined(Group.GAMMA3, region.box, *functions)
@@ -132,6 +143,7 @@ class Theory:
             label = Label(Group.GAMMA3, Role.HOLDS_CORE)
             yield self._claim(label, core.box, self._below(region), self._above(core))
         yield from self._faces(Label(Group.GAMMA3, Role.FACE), region)
+        yield from self._constraints(Label(Group.GAMMA3, Role.CONSTRAINT), region)
 
     def eta(self, ball: Ball, region: Region) -> Iterator[Claim]:
         """The ball lies in S2."""
@@ -164,6 +176,29 @@ class Theory:
         label = Label(group, Role.DECREASE, stage)
         yield from self._around(label, region.box, options, self._below(hole), valid)
         yield from self._faces(Label(group, Role.FACE, stage), region)
+        yield from self._constraints(Label(group, Role.CONSTRAINT, stage), region)
+
+    def starts(self, starts: Starts, regions: Sequence[Region]) -> Claim:
+        """Each start is below the level of a set whose box holds them all, or of an ellipsoid."""
+        box = self.start_offsets(starts)
+        options = [
+            self._below(region)
+            for region in reversed(regions)
+            if intersection(box, region.box) == box or self._is_ellipsoid(region)
+        ]
+        require(options, "the starts leave the box of every set")
+        return self._claim(Label(Group.STARTS, Role.INSIDE), box, *options)
+
+    def start_offsets(self, starts: Starts) -> Box:
+        """A box that holds the shrunk starts, wherever x* is in its enclosure."""
+        box, rest = [], self._equilibrium
+        for state, centre, radius in zip(self.states, rest.centre, rest.radius, strict=True):
+            low = high = Fraction()
+            if state in starts.box:
+                low, high = (end - centre for end in starts.box[state])
+                low, high = starts.scale * (low - abs(radius)), starts.scale * (high + abs(radius))
+            box.append((low, high))
+        return tuple(box)
 
     def defined(
         self, group: Group, box: Box, *functions: Function, stage: int = 0
@@ -171,9 +206,23 @@ class Theory:
         """No denominator, and no argument of a root or logarithm, reaches zero on the box."""
         require(all(low < 0 < high for low, high in box), "the equilibrium is not inside a box")
         require(self._is_sharp(box), "the equilibrium's enclosure is too wide")
-        guards = self._guards + [guard for f in functions for guard in self.of(f).guards]
-        for number, guard in enumerate(guards, 1):
+        own = [guard for f in functions for guard in self.of(f).guards]
+        if self._is_map:  # the functions are also taken one step later, perhaps outside the box
+            own += [self.recast.after_step(guard) for guard in own]
+        for number, guard in enumerate(self._guards + own, 1):
             yield self._claim(Label(group, Role.DEFINED, stage, (number,)), box, Option(guard))
+
+    def _positive(self, guard: Guard) -> Poly:
+        return self.recast.convert(
+            guard.value * sign_at(guard, self.recast.point), self.recast.point
+        )
+
+    def _constraints(self, label: Label, region: Region) -> Iterator[Claim]:
+        """Where a constraint fails or is undefined, the function is above its level."""
+        conditions = [c for own in self.recast.system.conditions.values() for c in own]
+        for number, condition in enumerate(conditions, 1):
+            options = self._above(region), Option(partial(self._positive, condition))
+            yield self._claim(replace(label, place=(number,)), region.box, *options)
 
     def _is_sharp(self, box: Box) -> bool:
         """Boxes are reported about the enclosure's centre, which must be as good as x* itself."""

@@ -21,14 +21,33 @@ def difference(ours: Equations, theirs: Equations) -> str | None:
     """How two systems differ, or None if every rate is the same once multiplied out."""
     if sorted(ours.states) != sorted(theirs.states):
         return f"its states are {plain(', '.join(ours.states), 200)}"
+    if ours.is_map != theirs.is_map:
+        return f"it has [{ours.section}], and the problem has [{theirs.section}]"
     ranges = [dict(zip(s.uncertain, s.ranges, strict=True)) for s in (ours, theirs)]
     if ranges[0] != ranges[1]:
         return "its uncertain parameters, or their ranges, differ"
     rates = dict(zip(theirs.states, theirs.field, strict=True))
     for state, rate in zip(ours.states, ours.field, strict=True):
         if not _same(rate, rates[state]):
-            return f"the rate of {state} differs, in its expression or its parameters"
-    return _guard_difference(ours.guards, theirs.guards)
+            what = "next value" if ours.is_map else "rate"
+            return f"the {what} of {state} differs, in its expression or its parameters"
+    return _guard_difference(ours.guards, theirs.guards) or _constraint_difference(ours, theirs)
+
+
+def _constraint_difference(ours: Equations, theirs: Equations) -> str | None:
+    """Each of their constraints must be among ours, of which there may be more."""
+    proved = [*ours.guards, *(c for own in ours.conditions.values() for c in own)]
+    for name, conditions in theirs.conditions.items():
+        if _guard_difference(proved, conditions):
+            return f"it does not prove the constraint {plain(name)}"
+    return None
+
+
+def starts_difference(statement: Statement, box: Mapping[str, tuple[Fraction, ...]]) -> str | None:
+    """A certificate without starts gives no scale, which could be taken for that of `box`."""
+    if statement.starts is not None and box and statement.starts.box != box:
+        return "its starts are another box"
+    return None
 
 
 def _guard_difference(ours: Iterable[Guard], theirs: Iterable[Guard]) -> str | None:

@@ -42,6 +42,9 @@ class Lyapunov:
     def convert(self, node: Node) -> Poly:
         return self.recast.convert(node, self.about)
 
+    def after_step(self, poly: Poly) -> Poly:
+        return self.recast.after_step(poly)
+
     @cached_property
     def inner(self) -> dict[int, Poly]:
         return dict(enumerate(map(self.convert, self.nodes)))

@@ -13,6 +13,7 @@ class Group(Enum):
     STAGE = "stage"
     GAMMA1 = "gamma1"
     GAMMA2 = "gamma2"
+    STARTS = "starts"
     GIVEN = "the claim"  # one of the user's own, which no certificate holds
 
 
@@ -23,9 +24,11 @@ class Role(Enum):
     DECREASE = "decrease"
     DISSIPATION = "dissipation"
     RIM = "rim"
+    INVARIANCE = "invariance"
     CONTRACTION = "contraction"
     HOLDS_CORE = "core"
     FACE = "face"
+    CONSTRAINT = "constraint"
     INSIDE = "inside"
 
 
@@ -34,7 +37,7 @@ class Label:
     group: Group
     role: Role
     stage: int = 0  # counted from 1, in the group of stages
-    place: tuple[int | str, ...] = ()  # a guard's number, or the state and side of a face or slab
+    place: tuple[int | str, ...] = ()  # a number, or the state and side of a face or slab
 
     @property
     def name(self) -> str:

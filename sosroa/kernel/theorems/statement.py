@@ -77,6 +77,14 @@ class Local:
 
 
 @dataclass(frozen=True)
+class Starts:
+    """The box, shrunk by `scale` towards x*, lies in the region. A scale of 0 says nothing."""
+
+    box: dict[str, tuple[Fraction, Fraction]]  # not offsets; a state left out is as in x*
+    scale: Fraction
+
+
+@dataclass(frozen=True)
 class Statement:
     name: str
     system: Equations
@@ -87,6 +95,7 @@ class Statement:
     stages: tuple[Region, ...] = ()  # each leans on the one before it, the first on S2
     outer: Region | None = None  # V1 at level gamma2, on the domain
     gamma1: Fraction | None = None
+    starts: Starts | None = None
 
     @property
     def regions(self) -> tuple[Region, ...]:
