@@ -1,5 +1,6 @@
 """Which points lie in the union of a certificate's sets. No point is rounded into it."""
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
@@ -77,9 +78,17 @@ def _is_moved(given: Array, floats: Array) -> Array:
 
 
 def _exactly(x: Any) -> Fraction:
+    """The number's own value. What it prints may be rounded, so only text is read as text."""
+    if isinstance(x, np.ndarray):
+        x = x[()]
     if hasattr(x, "as_integer_ratio"):
         return Fraction(*x.as_integer_ratio())
-    try:
-        return Fraction(str(x))
-    except ValueError:
-        raise InputError(f"points: {plain(x)} is not a float or a fraction; give one") from None
+    if hasattr(x, "denominator"):
+        return Fraction(int(x.numerator), int(x.denominator))
+    if hasattr(x, "_mpf_"):  # a binary float of mpmath or sympy
+        sign, mantissa, exponent, _ = x._mpf_
+        return (-1) ** sign * int(mantissa) * Fraction(2) ** int(exponent)
+    if isinstance(x, str):
+        with contextlib.suppress(ValueError):
+            return Fraction(x)
+    raise InputError(f"points: {plain(x)} is not a float or a fraction; give one")
