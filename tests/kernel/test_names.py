@@ -75,3 +75,9 @@ def test_invisible_characters_are_refused(mark):
 
 def test_visible_marks_are_allowed():
     assert sosroa.System({"q\u0302": "-q\u0302"}).states == ("q\u0302",)
+
+
+def test_a_released_proof_may_write_pi_beside_a_declared_greek_one():
+    path = INPUTS / "greek_parameter.json"
+    assert '"pi + x"' in path.read_text("utf-8")
+    assert sosroa.load_certificate(path).contains([0.1])

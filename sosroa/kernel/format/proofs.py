@@ -1,5 +1,6 @@
 """Reading the proofs of claims. Each kind has one method, and one line in `ProofReader.kinds`."""
 
+import re
 from collections.abc import Callable
 from fractions import Fraction
 
@@ -73,6 +74,13 @@ class ProofReader:
         self.depth -= 1
         return proof
 
+    def expression(self, node: Entry) -> str:
+        """Version 2 wrote pi for the number beside a declared π. No statement depends on this."""
+        names = self.system.names
+        if self.version < 3 and "π" in names and "pi" not in names:
+            return re.sub(r"\bpi\b", "acos(-1)", node.text())
+        return node.text()
+
     def bound(self, node: Entry) -> Bound:
         return Bound(node["option"].integer(0, _INDEX))
 
@@ -93,7 +101,7 @@ class ProofReader:
 
     def denominator(self, node: Entry) -> Denominator:
         return Denominator(
-            text=node["text"].text(),
+            text=self.expression(node["text"]),
             power=node["power"].integer(1, limits.DEGREE),
             offsets=node["names"].text(("values", "offsets")) == "offsets",
         )
@@ -108,7 +116,7 @@ class ProofReader:
         )
 
     def sector(self, node: Entry) -> Sector:
-        quantities = tuple(text.text() for text in node["quantities"].items(_INDEX))
+        quantities = tuple(map(self.expression, node["quantities"].items(_INDEX)))
         last = len(self.system.states) + len(quantities) - 1
         terms = tuple(self.term(entry, last) for entry in node["terms"].items(_INDEX))
         cells = tuple(self.cell(entry, last) for entry in node["cells"].items(_INDEX))
