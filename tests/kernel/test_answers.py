@@ -11,6 +11,8 @@ from flint import fmpq
 from forging import region, statement, whole
 
 import sosroa
+from sosroa.kernel.dynamics.equilibrium import Equilibrium
+from sosroa.kernel.theorems.comparison import difference, is_same_equilibrium
 
 DECAY = sosroa.System({"x": "-x"})
 
@@ -49,3 +51,29 @@ def test_a_number_without_an_exact_value_is_refused(tenth):
 
     with pytest.raises(sosroa.InputError, match="not a float or a fraction"):
         tenth.contains([Rounded()])
+
+
+@pytest.mark.parametrize(
+    ("rate", "constant", "is_defined"),
+    [
+        ("-x + 0*log(z)", "-1", False),
+        ("-x + 0*log(z)", "sin(1)", True),
+        ("-x*z/z", "0", False),
+        ("-x*z/z", "-sin(1)", True),
+        ("-x*Y(x)/Y(x)", "1", False),
+        ("-x*(z*(x + 2))/(z*(x + 2))", "sin(1)^2 + cos(1)^2 - 1", False),
+        ("-x*(z*(x + 2))/(z*(x + 2))", "sin(1)", True),
+    ],
+)
+def test_a_guard_that_becomes_constant_must_hold(rate, constant, is_defined):
+    ours = sosroa.System({"x": "-x + 0/(x + 2)"})
+    tables = {"algebraic": {"z": f"z - ({constant})"}, "matrices": {"Y": [[0]]}}
+    assert (difference(ours, sosroa.System({"x": rate}, **tables)) is None) == is_defined
+
+
+def test_enclosures_that_only_meet_may_hold_two_equilibria():
+    system = sosroa.System({"x": "x*(x - 1)"})
+    ours = statement(system, region("x^2", 0.25, 1))
+    tight, wide = (Fraction(1, 10**30),), (Fraction(1),)
+    assert is_same_equilibrium(ours, system, Equilibrium(tight, tight))
+    assert not is_same_equilibrium(ours, system, Equilibrium(wide, wide))

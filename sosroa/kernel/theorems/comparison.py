@@ -12,6 +12,7 @@ from sosroa.kernel.arithmetic.budget import spend
 from sosroa.kernel.dynamics.equilibrium import Equilibrium
 from sosroa.kernel.dynamics.system import Equations, Texts
 from sosroa.kernel.errors import InputError, plain
+from sosroa.kernel.expr.enclosure import enclose
 from sosroa.kernel.expr.graph import ZERO, Node, expanded, factors_of, lowered, terms_of
 from sosroa.kernel.expr.parser import Guard
 from sosroa.kernel.theorems.statement import Formula, Function, Statement
@@ -53,7 +54,7 @@ def starts_difference(statement: Statement, box: Mapping[str, tuple[Fraction, ..
 def _guard_difference(ours: Iterable[Guard], theirs: Iterable[Guard]) -> str | None:
     """Equal rates may still differ in where they are defined, as x and x*log(x)/log(x) do."""
     ours = tuple(ours)
-    open_guards = [guard for guard in theirs if guard.value.symbols and guard not in ours]
+    open_guards = [guard for guard in theirs if guard not in ours]
     known = set().union(*map(_conditions, ours)) if open_guards else set()
     for guard in open_guards:
         if not _conditions(guard) <= known:
@@ -62,12 +63,22 @@ def _guard_difference(ours: Iterable[Guard], theirs: Iterable[Guard]) -> str | N
 
 
 def _conditions(guard: Guard) -> set[tuple[Node, bool]]:
-    """What the guard says, free of constant factors: each part is not zero, or is positive."""
+    """What the guard says, less what is plain: each part is not zero, or is positive."""
     (value,) = lowered([guard.value])
     terms = terms_of(value)
     parts = [part for part, _ in factors_of(terms[0][0])] if len(terms) == 1 else [value]
-    found = {(_monic(part, False), False) for part in parts if part.symbols}
-    return found | {(_monic(value, True), True)} if guard.positive else found
+    found = {(_monic(part, False), False) for part in parts}
+    if guard.positive:
+        found.add((_monic(value, True), True))
+    return {(node, positive) for node, positive in found if not _is_plain(node, positive)}
+
+
+def _is_plain(node: Node, positive: bool) -> bool:
+    """A constant may fail too, once algebraic variables are solved and matrices written out."""
+    if node.symbols:
+        return False
+    value = enclose(node, {})
+    return bool(value > 0 or (value < 0 and not positive))
 
 
 def _monic(node: Node, keep_sign: bool) -> Node:
@@ -108,13 +119,13 @@ def function_difference(
 
 
 def is_same_equilibrium(statement: Statement, system: Equations, theirs: Equilibrium) -> bool:
-    """Each enclosure holds one equilibrium only, so they must meet in every state."""
-    ours = statement.equilibrium
+    """All of the ball converges to x*, so an enclosure within it holds no other equilibrium."""
+    ours, ball, square = statement.equilibrium, statement.ball, Fraction()
     for state, centre, radius in zip(system.states, theirs.centre, theirs.radius, strict=True):
         i = statement.system.states.index(state)
-        if abs(ours.centre[i] - centre) > ours.radius[i] + radius:
-            return False
-    return True
+        farthest = abs(ours.centre[i] - centre) + ours.radius[i] + radius
+        square += (farthest / ball.weights[i]) ** 2
+    return square <= ball.eta**2
 
 
 def level_difference(statement: Statement, stated: Mapping[str, Fraction]) -> str | None:
