@@ -22,17 +22,12 @@ from sosroa.kernel.proofs.reductions import halves_of
 from sosroa.kernel.theorems.claims import Claim
 from sosroa.model.box import even, short
 from sosroa.provers.slabs.attempt import Failure, Piece, Weakness
+from sosroa.provers.slabs.budget import OVERRUN, Budget
 from sosroa.provers.sos import TooLarge
 from sosroa.provers.subdivision import Broken, Slide
 from sosroa.runtime.clock import Clock
 
 _TRIES_AHEAD = 5  # that a slab which must be cut usually takes, with all its parts
-
-
-@dataclass(frozen=True)
-class Budget:
-    work: float  # floating-point operations for one claim; up to twice this, rather than fail
-    is_trial: bool = False  # whether to give up early, because V can still be fitted again
 
 
 class TooThin(NotProved):
@@ -96,6 +91,7 @@ class _Search:
     ) -> None:
         self.recast, self.claim, self.clock = recast, claim, clock
         self.budget, self.slide = budget, slide
+        self.work = budget.of(claim)
         self.degrees = identity_degrees(recast, claim)
         self.span = (slide.most + slide.spare) / tuning.MOST_SLIDE if slide else 0.0
         self.rise = Fraction(slide.amount if slide else 0)
@@ -114,7 +110,11 @@ class _Search:
             except SosroaError as error:  # a limit on the size of the models
                 raise NotProved(f"the functions in {self.claim.name} cannot be enclosed") from error
             self.spent += node.piece.work
+            self.budget.tries.append(node.piece.work)
             self.dearest = max(self.dearest, node.piece.work)
+            self.work = max(self.work, 3 * self.dearest)  # or a level could never be lowered
+            if self.slide:
+                self.slide.sink(node.piece.work / self.work)
             if isinstance(result, Failure):
                 self.failed[node] = result
             else:
@@ -130,11 +130,11 @@ class _Search:
         needs = {node: failure.rise * 3**node.falls for node, failure in self.failed.items()}
         worst = max(needs, key=needs.__getitem__)
         failure, fall = self.failed[worst], float(self.rise) + needs[worst]
-        committed = (self.spent + sum(node.piece.work for node in needs)) / self.budget.work
+        committed = (self.spent + sum(node.piece.work for node in needs)) / self.work
         is_due = failure.counterexample is not None or needs[worst] <= self._bearable(
             worst, committed
         )
-        if committed > 2.5 or worst.depth >= limits.NESTING:
+        if committed > OVERRUN or worst.depth >= limits.NESTING:
             raise self._too_thin()
         if self.budget.is_trial and committed > 0.3 and committed + self._ahead(needs) > 2:
             raise self._too_thin()
@@ -150,11 +150,11 @@ class _Search:
         hard = sum(
             float(self.rise) + need > tuning.REFIT_FALL * self.span for need in needs.values()
         )
-        return hard * _TRIES_AHEAD * self.dearest / self.budget.work
+        return hard * _TRIES_AHEAD * self.dearest / self.work
 
     def _bearable(self, node: _Node, committed: float) -> float:
         """The fall of the level that is preferred to cutting this slab."""
-        price = node.piece.work / self.budget.work
+        price = node.piece.work / self.work
         price *= tuning.CUT_PRICES[self.failed[node].is_inherent]
         return self.span * (max(tuning.FREE_FALL, price) + tuning.LATE_FALL * committed**4)
 

@@ -1,5 +1,6 @@
 """The search for the optimized V1: degrees in turn, each proved and offered as it is finished."""
 
+import contextlib
 import copy
 from collections.abc import Generator, Iterator
 from dataclasses import replace
@@ -19,7 +20,7 @@ from sosroa.regions.setup import Setup
 from sosroa.regions.v1.gamma2 import as_stage, hole_of, obstacle_of, prove_outer
 from sosroa.regions.v1.optimized import Optimizer
 from sosroa.regions.v1.sampler import Margins, Sampler
-from sosroa.regions.v1.slabs import on_trial, widened
+from sosroa.regions.v1.slabs import affords_another, bolder, on_trial, widened
 from sosroa.regions.v2.gamma3 import Draft
 from sosroa.runtime import cores
 
@@ -109,13 +110,14 @@ def raise_degree(setup: Setup, base: Draft, sampler: Sampler) -> Generator[Draft
     """Yields each draft, and returns the largest share of the samples that one held."""
     n, clock, by_sos = setup.flow.n, setup.clock, setup.prover.prefers_sos
     is_stated = bool(setup.request.levels.keys() & {"gamma1", "gamma2"})
+    is_free = not (is_stated or setup.request.v1.degree) and sampler.flow is setup.flow
     last: Draft | None = None
     best, highest = 0.0, 0  # the largest share proved, and the highest degree tried
     for optimizer, final in _fits(setup, sampler, is_stated):
         degree = optimizer.fit.basis.degree
         if degree < highest and tuning.PROVED_SHARE * optimizer.share() < best:
             continue
-        highest = max(highest, degree)
+        highest, kept = max(highest, degree), 0.0
         clock.say(
             f"proving V1 of degree {degree}, which holds about {optimizer.share():.1%} "
             f"of the samples"
@@ -134,6 +136,7 @@ def raise_degree(setup: Setup, base: Draft, sampler: Sampler) -> Generator[Draft
             else:
                 assert last.statement.outer is not None
                 best = max(best, optimizer.share(float(last.statement.outer.level)))
+                kept = best / (optimizer.share() or 1)
                 yield (
                     last
                     if is_stated
@@ -142,6 +145,14 @@ def raise_degree(setup: Setup, base: Draft, sampler: Sampler) -> Generator[Draft
                 break
         if last and not (is_stated or setup.request.v1.degree) and best > _enough(setup, degree):
             break
+    if last and is_free and best < tuning.PROVED_SHARE and affords_another(setup, kept):
+        stage = as_stage(setup, base, last)
+        optimizer = optimizer.continued(bolder(optimizer.sampler, hole_of(setup, stage)))
+        train(setup, optimizer, optimizer.fit.basis)
+        clock.say(f"proving a second V1, which holds about {optimizer.share():.1%} of the samples")
+        with contextlib.suppress(NotProved):
+            last = _prove(setup, stage, optimizer, best, is_spare=True)
+            yield replace(last, notes=(*base.notes, *_limits(setup, optimizer, last)))
     return best
 
 
@@ -181,18 +192,21 @@ def _enough(setup: Setup, degree: int) -> float:
     return setup.settings.by_effort(min(0.97, usual), usual, 0.9995)
 
 
-def _prove(setup: Setup, base: Draft, optimizer: Optimizer, to_beat: float) -> Draft:
+def _prove(
+    setup: Setup, base: Draft, optimizer: Optimizer, to_beat: float, is_spare: bool = False
+) -> Draft:
     """Each counterexample, the falsifier's or the prover's, goes back to the fit to be mended.
 
-    Only when the mending does not end is the level lowered as far as it takes.
+    Only when the mending does not end is the level lowered as far as it takes. A fit that
+    `is_spare` is dropped if its proof is dear.
     """
     optimizer.sampler = replace(optimizer.sampler, hole=hole_of(setup, base))
     gaps = gaps_for(setup)
     # A fit to measured data alone must learn nothing from the model's counterexamples.
     repairs = tuning.REPAIRS if optimizer.sampler.flow is setup.flow else 0
-    may_refit = repairs > 0
+    may_refit = repairs > 0 and not is_spare
     while True:
-        fit, setup = optimizer.fit, on_trial(setup, may_refit)
+        fit, setup = optimizer.fit, on_trial(setup, may_refit or is_spare)
         evaluate = fit.basis.evaluator(fit.coefficients, setup.flow)
         obstacle = obstacle_of(setup, base, evaluate, optimizer.suspects)
         point = obstacle.point

@@ -1,5 +1,6 @@
 """The optimized V1: fit to simulated trajectories, look for violations, add them, and refit."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -65,6 +66,12 @@ class Optimizer:
                 self.fit.improve(self._schedule(progress, is_new))
             self._add_violations(care=max(progress, tuning.LEAST_CARE))
         self._settle()
+
+    def continued(self, sampler: Sampler) -> "Optimizer":
+        """One that starts from this function, under other conditions."""
+        other = copy.copy(self)
+        other.sampler, other._found = sampler, sampler.samples(self.suspects[:, :0])
+        return other
 
     def repair(self, point: Array) -> None:
         """Take in a counterexample from the falsifier or a prover."""

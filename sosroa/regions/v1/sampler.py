@@ -45,6 +45,7 @@ class Sampler:
     favoured: Array | None = None  # points that together matter as much as all the volume
     measured: tuple[Array, Array] | None = None  # recorded points, and their converse integrals
     widened: tuple[tuple[Box, float], ...] = ()  # where a prover needs eps times a factor
+    spares_hole: bool = False  # whether V may do as it likes there
 
     def rate_unit(self, points: Array, velocities: Array) -> Array:
         """What V' changes by when V changes by 1: several times the speed, in half-widths.
@@ -115,6 +116,7 @@ class Sampler:
         eps = self.demand(points, velocities) / unit
         # Inside S2 decrease is asked for where it can be had, so that V1 is least at x*.
         can_decrease = self.flow.is_hurwitz and not self.flow.system.uncertain
+        can_decrease &= not self.spares_hole
         exempt = np.zeros(count, bool) if can_decrease else self.hole.height(points) < 0.8
         leaving = self.outflow(points) > -INWARD * self.flow.pace
         lean = np.where(lost | leaving, 1, np.nan)

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from sosroa import tuning
+from sosroa.numerics.evaluation import Sublevel
 from sosroa.provers.dispatch import MANY_STATES
 from sosroa.provers.slabs.attempt import Weakness
-from sosroa.provers.slabs.search import Budget
+from sosroa.provers.slabs.budget import Budget
 from sosroa.regions.setup import Setup
-from sosroa.regions.v1.sampler import Sampler
+from sosroa.regions.v1.sampler import Margins, Sampler
 
 
 def with_slabs(setup: Setup) -> Setup:
@@ -38,3 +39,18 @@ def widened(sampler: Sampler, weaknesses: Sequence[Weakness]) -> Sampler:
         factor = np.clip(1 + weakness.shortfall / asked / 2, 1.2, tuning.MOST_WIDENING)
         lessons.append((weakness.box[:n], float(factor)))
     return replace(sampler, widened=(*sampler.widened, *lessons))
+
+
+def affords_another(setup: Setup, kept: float) -> bool:
+    """Whether the last proof was cheap, and `kept` enough of its fit, to try a bolder one.
+
+    From seven states on no higher degree is affordable, and this takes its place.
+    """
+    if not (setup.slabs and setup.slabs_first) or setup.settings.effort == "low":
+        return False
+    return setup.flow.recast.n >= MANY_STATES and setup.slabs.used < 0.45 and kept > 0.85
+
+
+def bolder(sampler: Sampler, proved: Sublevel) -> Sampler:
+    """Thinner margins, and no decrease asked for well inside the set that is proved."""
+    return replace(sampler, hole=proved, spares_hole=True, margins=Margins(*tuning.MARGINS[-2]))
