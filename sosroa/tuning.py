@@ -171,6 +171,25 @@ TUBE_STEPS = 1000  # nor is one that takes this many steps without dividing
 # Where tubes stop short, a region is worth searching for in up to this many states.
 FEW_STATES = 6
 FEW_STATES_WITH_KINKS = 10
+REGION_STATES = 4  # up to this many, a clearing time's certificate holds a large region unasked
+# Tubes in a moving norm. A patch has at most so many coefficients in the time and along its piece,
+# and steps are sized to need MOVING_AIM. The norm's matrix oscillates twice as fast as the states.
+MOVING_ROWS, MOVING_AIM, MOVING_COLUMNS = 37, 30, 20
+SHAPE_ROWS, SHAPE_COLUMNS = 48, 16
+MOVING_DEFECT = 0.003  # a dropped term, as a share of the defect that would add the allowed error
+SHAPE_TAIL = 0.1  # the same for the norm's matrix, as a share of the noise in its equation
+SHAPE_DROP = 1e-3  # a term of that matrix along its piece, which the next step may leave out
+MOVING_FAILURES = 6  # ever shorter steps that the checker rejects, before a piece is stuck
+SHAPE_MISS = 0.7  # of that noise; the rest is room for another machine's rounding
+MOVING_ERROR = 0.01  # of the target's radius, what a step may add to that of a mild tube
+MOVING_CARE = 1e-4  # times those errors, once a piece has been stuck
+MOVING_SETBACKS = 2  # halvings of a narrow piece that is stuck, before the search ends there
+UNIT_RATE = 4  # slowest rates; a state that forgets more slowly gets the unit of one that fast
+MOVING_STIFFNESS = 1e5  # fastest rate over slowest; beyond it, the norm is too dear to integrate
+CHECKING_ROOM = 1.5  # times the expected check of moving tubes is kept of a time limit
+FORK_SECONDS = 0.5  # of such checking, after which the search is worth other processes
+PIECES_AT_ONCE = 64  # that are handed to a user's executor
+KINK_AREA = 1e-3  # of a step's error, what an excursion past a kink may add and be let pass
 UNCERTAIN_CASES = 32  # parts of the ranges, each with its own path; errors shrink in proportion
 
 

@@ -12,8 +12,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from sosroa.certificate.helpers import Helpers
 from sosroa.certificate.migration import from_version_1
-from sosroa.certificate.patches import patch_for
 from sosroa.kernel.arithmetic.budget import PER_CHARACTER, allowance, metered
 from sosroa.kernel.format.contents import Contents, accept
 from sosroa.kernel.theorems.claims import Claim
@@ -38,7 +38,7 @@ def issue(text: str, memory: Memory | None = None) -> Contents:
         return {name for digest, names in parts.items() if digest in known for name in names}
 
     with metered(math.inf) as meter:
-        contents = accept(text, from_version_1, patch_for, done)
+        contents = accept(text, from_version_1, Helpers(), done)
     needed = WORK_MARGIN * (meter.spent + sum(known.get(digest, 0) for digest in parts))
     known |= {digest: meter.spent for digest in parts if digest not in known}
     if (missing := math.ceil((needed - allowance(len(text))) / PER_CHARACTER)) > 0:

@@ -4,11 +4,11 @@ Not trusted: whatever patch comes of this, the kernel bounds how far it is from 
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebint
 
+from sosroa.certificate.atoms import atoms_of
 from sosroa.kernel.arithmetic.budget import spend
 from sosroa.kernel.arithmetic.chebyshev import Array
 from sosroa.kernel.proofs.tube.bounds import Norm
@@ -16,11 +16,9 @@ from sosroa.kernel.proofs.tube.field import Field, Span
 from sosroa.kernel.proofs.tube.floats import UNIT
 from sosroa.kernel.proofs.tube.patch import interpolation, table
 from sosroa.kernel.proofs.tube.steps import Front, Step
-from sosroa.model.operators import FORMS
 
 DEGREE = 32  # the most in u, and that of dp/dt in t
 MORE_COLUMNS = 9  # the most that the degree in u rises in one step
-_PLAIN: dict[str, Any] = {"same": np.positive, "range": np.zeros_like}
 
 
 def patch_for(field: Field, norm: Norm, front: Front, span: Span, step: Step) -> Array:
@@ -32,12 +30,7 @@ def patch_for(field: Field, norm: Norm, front: Front, span: Span, step: Step) ->
 
 
 def plain(field: Field, points: Array) -> Array:
-    """The atoms at columns of states, quickly and with no bound on the error."""
-    atoms = np.ones((field.count, points.shape[1]))
-    atoms[1 : field.n + 1] = points
-    for kind, own, forms in field.layers:
-        atoms[own] = (_PLAIN.get(kind) or FORMS[kind].numpy)(forms.values(atoms))
-    return atoms
+    return atoms_of(field.layers, field.count, points)
 
 
 def _collocate(field: Field, starts: Array, length: float, scale: Array, goal: float) -> Array:

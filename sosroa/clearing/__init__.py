@@ -1,5 +1,6 @@
 """Clearing times of faults."""
 
-from sosroa.clearing.critical import ClearingTime, clearing_time
+from sosroa.clearing.critical import clearing_time
+from sosroa.clearing.result import ClearingTime
 
 __all__ = ["ClearingTime", "clearing_time"]

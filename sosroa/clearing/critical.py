@@ -1,10 +1,12 @@
 """A proved lower bound on the critical clearing time of a fault."""
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +15,18 @@ from sosroa.certificate.account import account_of, with_account
 from sosroa.certificate.proved import contents
 from sosroa.certificate.writer import to_json
 from sosroa.clearing.estimate import Simulation
+from sosroa.clearing.moving.carrying import Carrier
+from sosroa.clearing.moving.search import Search
+from sosroa.clearing.moving.setting import Rates, largest_rest, units_for
 from sosroa.clearing.neighbourhood import neighbourhood
 from sosroa.clearing.plan import Plan
+from sosroa.clearing.result import ClearingTime
 from sosroa.errors import CertificateRejected, InputError, NotProved, PlacedError, plain
 from sosroa.kernel.arithmetic.balls import precision
+from sosroa.kernel.proofs.moving.course import Ground
 from sosroa.kernel.proofs.tube.bounds import Norm
-from sosroa.kernel.proofs.tube.plan import Case, Fault, cases
+from sosroa.kernel.proofs.tube.plan import Case, Plans, cases
+from sosroa.kernel.theorems.fault import Fault
 from sosroa.model.box import between, ends_of, short
 from sosroa.model.numeric import Array
 from sosroa.model.problem import Fault as WrittenFault
@@ -27,7 +35,6 @@ from sosroa.model.system import as_system
 from sosroa.numerics.evaluation import Sublevel
 from sosroa.numerics.simulate.flow import Flow
 from sosroa.pipeline import Aim, read_in_time, run
-from sosroa.present.report import summary
 from sosroa.public.certificate import Certificate
 from sosroa.public.drafts import with_fault, with_notes
 from sosroa.regions.advice import require_stability
@@ -38,71 +45,51 @@ from sosroa.runtime.clock import Clock, OutOfTime, Stop
 from sosroa.runtime.files import FilePath
 from sosroa.runtime.process import one_blas_thread
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+# A model's own simulator: just before the first clearing time that fails, up to the one given.
+Estimate = Callable[[float, Clock], float | None]
 
 
 @dataclass(frozen=True)
-class ClearingTime:
-    """In the model's unit of time."""
+class Asked:
+    """What `clearing_time` takes besides the options of `certify`."""
 
-    certified: float  # every clearing time from 0 to this is proved to converge
-    simulated: float | None  # an estimate of the first that does not; None if none tried failed
-    certificate: Certificate
-    _times: Array = field(repr=False, compare=False)
-    _swings: Array = field(repr=False, compare=False)  # at those times, if cleared at `certified`
-    _remarks: tuple[str, ...] = field(repr=False)
-    _has_region: bool = field(repr=False)
-
-    def __str__(self) -> str:
-        time = repr(self.certified).removesuffix(".0")
-        simulated = "no clearing time that was tried fails"
-        if self.simulated is not None:
-            simulated = f"{self.simulated:.5g} s is the first that fails"
-        head = f"Proved: {self.certificate.name or 'a clearing time'}"
-        lines = [
-            summary(self.certificate) if self._has_region else head,
-            "",
-            f"Critical clearing time: at least {time} s",
-            f"By simulation (an estimate, not proved): {simulated}",
-            "",
-            f"Cleared at any time from 0 to {time} s, the system converges to its equilibrium.",
-        ]
-        return "\n".join([*lines, *self._remarks])
-
-    def _repr_html_(self) -> str:
-        from sosroa.present.display import as_html
-
-        failure = "none of those tried" if self.simulated is None else f"{self.simulated:.5g} s"
-        rows = [("first failure", f"{failure} (an estimate, by simulation)")]
-        return as_html(self.certificate, self.plot, rows + [("note", r) for r in self._remarks])
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The swing curves, by simulation, when the fault is cleared at the certified time."""
-        from sosroa.present.swings import draw_swings
-
-        return draw_swings(self.certificate, self._times, self._swings, self.simulated, ax)
+    data: Any = None
+    longest: float | None = None
+    region: bool | None = None
+    executor: Executor | None = None
+    estimate: Estimate | None = None
 
 
 def clearing_time(
-    problem: Problem | FilePath, longest: float | None = None, *, data: Any = None, **options: Any
+    problem: Problem | FilePath,
+    longest: float | None = None,
+    *,
+    data: Any = None,
+    region: bool | None = None,
+    executor: Executor | None = None,
+    _estimate: Estimate | None = None,
+    **options: Any,
 ) -> ClearingTime:
     """Prove that a problem's fault may be cleared at any time from 0 to some T.
 
-    T comes close to the first time that fails, or to `longest` if none before it does. `options`
-    are those of `certify`. Raises InputError on bad input, and NotProved if no T is proved.
+    T comes close to the first time that fails, or to `longest` if none before it does. Up to four
+    states the certificate also holds a large region of attraction; `region` asks for that in any
+    number of states, or skips it. `executor` takes the pieces of the clearing times, in place of
+    this machine's cores. `options` are those of `certify`.
+
+    Raises InputError on bad input, and NotProved if no T is proved.
     """
-    return find_clearing_time(*read_in_time(problem, Settings(**options)), data, longest)
+    request, settings = read_in_time(problem, Settings(**options))
+    return find_clearing_time(request, settings, Asked(data, longest, region, executor, _estimate))
 
 
-def find_clearing_time(
-    request: Request, settings: Settings, data: Any, longest: float | None = None
-) -> ClearingTime:
+def find_clearing_time(request: Request, settings: Settings, asked: Asked) -> ClearingTime:
+    longest = asked.longest
     if longest is not None and not (isinstance(longest, Real) and 1e-50 < float(longest) < 1e50):
         raise PlacedError(f"longest: {plain(longest)} is not a time; give seconds, above 0")
     # Overflow and undefined values only make a step fail.
     with precision(), one_blas_thread(), np.errstate(all="ignore"):
-        return _Search(request, settings, data, longest).result()
+        return _Search(request, settings, asked).result()
 
 
 def stored_swings(certificate: Certificate) -> tuple[Array, Array]:
@@ -117,22 +104,26 @@ def stored_swings(certificate: Certificate) -> tuple[Array, Array]:
 
 
 class _Search:
-    def __init__(
-        self, request: Request, settings: Settings, data: Any, longest: float | None
-    ) -> None:
+    def __init__(self, request: Request, settings: Settings, asked: Asked) -> None:
         if request.fault is None:
             raise InputError(
                 "[fault]: missing; add [fault.dynamics], and the pre-fault state as [fault.start]"
             )
-        self.request, self.fault, self.settings, self.data = request, request.fault, settings, data
+        self.request, self.fault, self.settings, self.asked = (
+            request,
+            request.fault,
+            settings,
+            asked,
+        )
         limit = settings.time_limit and settings.time_limit * (1 - tuning.CHECKING_SHARE)
         self.clock = Clock(limit, settings.progress)
         with self.clock.reading():
             self.equilibrium, self.flow = flow_of(request)
         require_stability(self.flow, np.array(request.guess, float))
-        self.longest = float(longest or tuning.CLEARING_HORIZON / self.flow.pace)
+        self.longest = float(asked.longest or tuning.CLEARING_HORIZON / self.flow.pace)
         self.gap = settings.by_effort(*tuning.CLEARING_GAPS)
         self.region: Certificate | None = None
+        self.moving: Search | None = None
         self.failure: float | None = None
         self.plans: list[Plan] = []
         self.remarks: list[str] = []
@@ -140,6 +131,11 @@ class _Search:
 
     @property
     def reached(self) -> Fraction:
+        fixed = self._reached_by_plans
+        return fixed if self.moving is None else min(self.moving.course.reached(fixed), self.end)
+
+    @property
+    def _reached_by_plans(self) -> Fraction:
         return min((plan.reached for plan in self.plans), default=Fraction(0))
 
     def result(self) -> ClearingTime:
@@ -157,8 +153,8 @@ class _Search:
             raise NotProved(
                 "no clearing time was proved within the time limit; raise it"
                 if self.stopped is Stop.TIME_LIMIT
-                else "[fault.start]: no solution from it was proved to converge; check the "
-                "damping, or try a wider [domain] or --effort high"
+                else f"[fault.start]: no solution from it was proved to converge{self._cause()}; "
+                "check the damping, or try a wider [domain] or --effort high"
             )
         time = self.reached if self.reached == _exactly(self.longest) else _rounded(self.reached)
         with self.clock.unlimited(), interrupts.held() as raised:
@@ -182,15 +178,58 @@ class _Search:
         self.simulations = [Simulation(self.fault, f, self.longest, clock) for f in flow.variants]
         usual = request_of(Problem(request.system))
         is_asked = (request.v1, request.v2, request.levels) != (usual.v1, usual.v2, usual.levels)
-        if is_asked or self.data is not None or flow.system.ranges or not flow.is_hurwitz:
+        if is_asked or self.asked.data is not None or flow.system.ranges or not flow.is_hurwitz:
             self._find_region()
-        end = self._estimate()
+        self.end = self._estimate()
 
+        # A fixed norm is cheaper where it serves, but cannot pass a kink.
+        for follow in (self._move, self._fix) if flow.system.kinks else (self._fix, self._move):
+            if self._is_short():
+                follow()
+        if not self.region and (self._needs_region() or self._owes_region()):
+            self._add_region()
+        if self._is_short():
+            self.remarks.append(
+                f"The tubes stop at {float(self.reached):.5g}, though simulation converges beyond "
+                f"that{self._cause() or ': the bounds on errors grew too large'}."
+            )
+
+    def _cause(self) -> str:
+        obstacle = self.moving and self.moving.obstacle
+        return f": from {obstacle.time:.5g} on, {obstacle.cause}" if obstacle else ""
+
+    def _needs_region(self) -> bool:
+        few = tuning.FEW_STATES_WITH_KINKS if self.flow.system.kinks else tuning.FEW_STATES
+        return self._is_short() and (self.flow.n <= few or not self.reached)
+
+    def _owes_region(self) -> bool:
+        if self.asked.region is None:
+            return self.flow.n <= tuning.REGION_STATES
+        return self.asked.region
+
+    def _add_region(self) -> None:
+        try:
+            self._find_region()
+        except NotProved as error:
+            if not self.reached:
+                raise
+            self.remarks.append(f"No large region was proved: {error}.")
+            return
+        if self._is_short() and self.plans:
+            self._extend(self.plans[0])
+        if self._is_short() and not (self.moving and self.moving.carrier.ground.target):
+            self._move()
+
+    def _fix(self) -> None:
+        """By tubes in a fixed norm, from 0 on."""
+        flow, end = self.flow, self.end
+        if self.moving and self.moving.reached and flow.n > tuning.FEW_STATES_WITH_KINKS:
+            return
         matrix, size = self.simulations[0].norm(float(end))
         self.norm, self.cuts = Norm(matrix), self._cuts()
         start = self.fault.system, self.fault.start
         every = [Case(flow.theory, *start, self.norm, r) for r in cases(flow.system, self.cuts)]
-        self.plans = [Plan(case, flow, end, self.gap, clock) for case in every]
+        self.plans = [Plan(case, flow, end, self.gap, self.clock) for case in every]
         for plan in self.plans:
             plan.end = end
             with self.clock.unlimited():
@@ -198,24 +237,35 @@ class _Search:
             self._extend(plan)
             end = plan.reached
 
-        plan = self.plans[0]
-        few = tuning.FEW_STATES_WITH_KINKS if flow.system.kinks else tuning.FEW_STATES
-        if not self.region and self._is_short() and (flow.n <= few or not self.reached):
-            try:
-                self._find_region()
-                self._extend(plan)
-            except NotProved:
-                if not self.reached:
-                    raise
-        if self._is_short():
-            self.remarks.append(
-                "Beyond that the bounds on errors grew too large, though simulation converges."
-            )
+    def _move(self) -> None:
+        """By tubes in a moving norm, from where the others stopped."""
+        flow, clock = self.flow, self.clock
+        if flow.system.ranges or flow.speed > tuning.MOVING_STIFFNESS * flow.pace:
+            return
+        regions = contents(self.region).statement.regions if self.region else ()
+        units, rates = units_for(flow, self.simulations[0].reach(float(self.end))), Rates.of(flow)
+        ground = Ground(flow.theory, regions, self.fault.system, self.fault.start, units)
+        if (rest := largest_rest(ground, flow, rates)) is not None:
+            ground.aim_at(rest)
+        elif not regions:
+            return
+        clock.say("following tubes in a moving norm")
+        horizon = tuning.TUBE_HORIZON / flow.pace
+        carrier = Carrier(ground, self.equilibrium, self.fault.start, rates, horizon)
+        self.moving = Search(carrier, self._reached_by_plans, self.end, self.gap, clock)
+        self.moving.failure = self.failure
+        # It keeps time for its own check. The rest of the check repeats at most what came before.
+        with clock.until((self.settings.time_limit or math.inf) - clock.elapsed / 2):
+            self.moving.run(self.asked.executor)
+        clock.say(f"the tubes reach {float(self.reached):.5g}")
+        self._look_again(float(self.reached))
 
     def _estimate(self) -> Fraction:
         """The time to aim at."""
         self.clock.say("simulating clearing times")
-        for simulation in self.simulations:
+        if self.asked.estimate:
+            self.failure = self.asked.estimate(self.longest, self.clock)
+        for simulation in () if self.asked.estimate else self.simulations:
             failure = simulation.first_failure(math.inf if self.failure is None else self.failure)
             self.failure = self.failure if failure is None else failure
         if self.failure is None:
@@ -226,6 +276,7 @@ class _Search:
                 "[fault.start]: in simulation the system does not converge from it, even if the "
                 "fault is cleared at once; check it, and [dynamics]"
             )
+        self.simulations[0].follow_until(self.failure)
         self.clock.say(f"by simulation, the first that fails is {self.failure:.5g}")
         return _rounded(Fraction((1 - self.gap) * self.failure))
 
@@ -244,15 +295,18 @@ class _Search:
         self.clock.say("following tubes")
         plan.extend()
         self.clock.say(f"the tubes reach {float(plan.reached):.5g}")
-        if 0 < plan.reached < plan.end:
-            # The first samples may have missed a narrow band of failures.
-            simulation, low = self.simulations[0], float(plan.reached)
-            high = min(low + 4 * plan.resolution, float(plan.end))
-            if (failure := simulation.failure_between(low, high)) is not None:
+        if plan.reached < plan.end:
+            self._look_again(float(plan.reached))
+
+    def _look_again(self, low: float) -> None:
+        """Where tubes stop, the first samples may have missed a narrow band of failures."""
+        if 0 < low < float(self.end):
+            high = min(low + 4 * self.gap * float(self.end), float(self.end))
+            if (failure := self.simulations[0].failure_between(low, high)) is not None:
                 self.failure = max(failure, low)
 
     def _is_short(self) -> bool:
-        end = self.plans[0].end if self.failure is None else self.failure
+        end = self.end if self.failure is None else self.failure
         return self.reached < (1 - 2 * self.gap - 0.004) * end
 
     def _find_region(self) -> None:
@@ -276,7 +330,7 @@ class _Search:
 
         left = None if self.settings.time_limit is None else max(0.6 * self.clock.remaining, 1e-3)
         settings = replace(self.settings, time_limit=left)
-        self.region = run(self.request, settings, self.data, Aim(score, favoured))
+        self.region = run(self.request, settings, self.asked.data, Aim(score, favoured))
         # That search may overrun, and is of no use without what follows.
         self.clock.limit = max(self.clock.limit, self.clock.elapsed + (left or 0) / 2)
         local = contents(self.region).statement.local.region
@@ -288,15 +342,26 @@ class _Search:
         if self.region:
             text = contents(self.region).text
         else:
-            matrix, radius = self.norm.matrix, self.plans[0].ball
-            draft = neighbourhood(self.request, self.equilibrium, self.flow, matrix, radius)
+            draft = neighbourhood(self.request, self.equilibrium, self.flow, *self._ball())
             text = to_json(draft.statement, draft.proofs, draft.notes)
-        plans = [plan.legs for plan in self.plans]
-        fault = Fault(self.fault.system, self.fault.start, time, self.norm.matrix, self.cuts, plans)
+        plans = course = None
+        if self.moving and self.reached > self._reached_by_plans:
+            course = self.moving.course
+        if self._reached_by_plans and not (course and course.reached(Fraction(0)) >= time):
+            plans = Plans(self.norm.matrix, self.cuts, [plan.legs for plan in self.plans])
+        fault = Fault(self.fault.system, self.fault.start, time)
         try:
-            return with_notes(with_fault(text, fault), self.remarks)
+            return with_notes(with_fault(text, fault, plans, course), self.remarks)
         except CertificateRejected as error:
             raise NotProved(f"the checker did not accept the proof: {error}") from None
+
+    def _ball(self) -> tuple[Array, float]:
+        """W and a radius, of a set |W y| <= radius in which tubes ended."""
+        if self.plans and self.plans[0].ball:
+            return self.norm.matrix, self.plans[0].ball
+        target = self.moving and self.moving.carrier.ground.target
+        assert target
+        return np.linalg.inv(np.linalg.cholesky(target.shape)) / target.units, target.rest.radius
 
 
 def _rounded(time: Fraction) -> Fraction:

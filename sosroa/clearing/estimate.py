@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -11,19 +11,29 @@ import scipy.integrate
 from numpy.polynomial.chebyshev import chebval
 
 from sosroa import tuning
-from sosroa.certificate.patches import plain
+from sosroa.certificate.atoms import atoms_of
 from sosroa.clearing.norm import jacobians, norm_for
 from sosroa.clearing.stepping import Stepper, Stride
 from sosroa.errors import InputError
-from sosroa.kernel.expr.graph import terms_of, walk
+from sosroa.kernel.expr.graph import Node, lowered, terms_of, walk
 from sosroa.kernel.proofs.tube.bounds import Norm
 from sosroa.kernel.proofs.tube.field import Field
+from sosroa.kernel.proofs.tube.floats import Forms
+from sosroa.kernel.proofs.tube.program import Program
 from sosroa.kernel.proofs.tube.steps import Front, front_at
-from sosroa.model.numeric import Array
+from sosroa.model.numeric import Array, VectorFunction, fixed
 from sosroa.model.problem import Fault
 from sosroa.numerics.simulate.flow import Flow
 from sosroa.numerics.simulate.integrate import Pointwise, follow
 from sosroa.runtime.clock import Clock
+
+
+def _rates(field: Sequence[Node], states: Sequence[Node]) -> VectorFunction:
+    """For a network this is one matrix product, where the flow takes a sine for each pair."""
+    program = Program(states)
+    rates = Forms(program.forms(lowered(field)))
+    layers = program.layers()
+    return lambda points: rates.values(atoms_of(layers, program.count, points))
 
 
 class Simulation:
@@ -34,8 +44,8 @@ class Simulation:
         values = [(Fraction(x),) * 2 for x in flow.values or [(a + b) / 2 for a, b in ranges]]
         self.field, self.clock = Field(flow.system, values), clock
         self.flow = copy.copy(flow)
-        # For a network this is one matrix product, where the flow takes a sine for each pair.
-        self.flow.velocities = lambda y: self.field.rates.values(plain(self.field, y + flow.centre))
+        rates = _rates(fixed(flow.system, flow.system.field, flow.values), flow.system.symbols)
+        self.flow.velocities = lambda y: rates(y + flow.centre)
         self.is_home: Pointwise = lambda offsets: np.zeros(offsets.shape[1], bool)
 
         # An integrator may step over a brief pulse. A tube's bounds cannot.
@@ -99,6 +109,12 @@ class Simulation:
         during, after = np.linspace(0, cleared, 200), np.linspace(0, shown, 1000)
         offsets = np.hstack([self.states(during), self.swings(cleared, after)])
         return np.concatenate([during, cleared + after])[: offsets.shape[1]], offsets + flow.centre
+
+    def reach(self, cleared: float) -> Array:
+        """Offsets through the fault and its first swings."""
+        after = np.geomspace(0.1 / self.flow.speed, 1 / self.flow.pace, 200)
+        during = self.states(self.times(0, cleared, 40))
+        return np.hstack([during, self.swings(0.98 * cleared, after)])
 
     def norm(self, cleared: float) -> tuple[Array, float]:
         """W for tubes up to this clearing time, and the size of the largest swing in that norm."""

@@ -2,7 +2,7 @@
 
 import json
 import time
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
 
 from sosroa.cli.outputs import Outputs, check_outputs
@@ -16,10 +16,15 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("problem", metavar="PROBLEM", help="a problem file with [fault] tables")
     add_search_options(parser)
     parser.add_argument("--longest", type=float, metavar="S", help="try no clearing time beyond S")
+    parser.add_argument(
+        "--region",
+        action=BooleanOptionalAction,
+        help="also prove a large region of attraction; by default, in up to four states",
+    )
 
 
 def run(options: Namespace) -> int:
-    from sosroa.clearing.critical import find_clearing_time
+    from sosroa.clearing.critical import Asked, find_clearing_time
     from sosroa.pipeline import read_in_time
     from sosroa.present import report
 
@@ -27,7 +32,9 @@ def run(options: Namespace) -> int:
     request, settings = read_in_time(options.problem, settings_of(options))
     check_outputs(options, [options.problem, *(options.data or [])])
     with about(options.problem):
-        result = find_clearing_time(request, settings, options.data, options.longest)
+        result = find_clearing_time(
+            request, settings, Asked(options.data, options.longest, options.region)
+        )
     times: dict[str, Any] = {
         "clearing_time": result.certified,
         "simulated_clearing_time": result.simulated,

@@ -273,7 +273,13 @@ def _proved(task: _Task, study: Study) -> tuple[Result, Stop]:
             row = replace(row, clearing_time=earlier[0].clearing_time, text=saved.text)
             return replace(row, simulated_clearing_time=earlier[1], reused=True), Stop.FINISHED
 
-    found = clearing_time(problem, longest=longest, time_limit=task.options.time_limit)
+    found = clearing_time(
+        problem,
+        longest=longest,
+        region=False,
+        _estimate=study.first_failure,
+        time_limit=task.options.time_limit,
+    )
     simulated = None if found.simulated is None else float(found.simulated)
     stopped = account_of(found.certificate).stopped
     is_cut_short = stopped is Stop.INTERRUPTED

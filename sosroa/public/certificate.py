@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from sosroa.certificate.helpers import Helpers
 from sosroa.certificate.proved import Proved
 from sosroa.errors import CertificateRejected, InputError
 from sosroa.kernel import limits
@@ -18,7 +19,7 @@ class Certificate(Proved):
 
     def __init__(self, text: str) -> None:
         """Check a certificate's JSON text."""
-        self._contents = accept(text, _migrate, _solve)
+        self._contents = accept(text, _migrate, Helpers())
 
     def save(self, path: FilePath) -> None:
         """Write the JSON file, whole or not at all."""
@@ -59,12 +60,6 @@ def _migrate(*arguments: Any) -> Any:
     from sosroa.certificate.migration import from_version_1
 
     return from_version_1(*arguments)
-
-
-def _solve(*arguments: Any) -> Any:
-    from sosroa.certificate.patches import patch_for
-
-    return patch_for(*arguments)
 
 
 def load_certificate(path: FilePath) -> Certificate:

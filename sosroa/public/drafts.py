@@ -8,7 +8,9 @@ from sosroa.certificate.proved import contents
 from sosroa.certificate.writer import add_fault, replace_notes, to_json
 from sosroa.errors import plain
 from sosroa.kernel.proofs.kinds import Proof
-from sosroa.kernel.proofs.tube.plan import Fault
+from sosroa.kernel.proofs.moving.course import Course
+from sosroa.kernel.proofs.tube.plan import Plans
+from sosroa.kernel.theorems.fault import Fault
 from sosroa.kernel.theorems.statement import Statement
 from sosroa.public.certificate import Certificate, holding
 
@@ -23,9 +25,9 @@ def certificate_of(
     return holding(issue(to_json(statement, proofs, notes), memory))
 
 
-def with_fault(text: str, fault: Fault, memory: Memory | None = None) -> Certificate:
+def with_fault(text: str, fault: Fault, plans: Plans | None, course: Course | None) -> Certificate:
     """The certificate in `text`, which `to_json` wrote, with a fault added and checked."""
-    return holding(issue(add_fault(text, fault), memory))
+    return holding(issue(add_fault(text, fault, plans, course)))
 
 
 def with_notes(certificate: Certificate, more: Sequence[str]) -> Certificate:

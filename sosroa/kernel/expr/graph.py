@@ -299,14 +299,14 @@ def _chain_rule(node: Node, found: Mapping[Node, dict[Node, Node]]) -> dict[Node
         elif node.kind == "product":
             outer, weight = [(node, 1), (part, -1)], node.weights[i]
         else:
-            outer, weight = [(_derivative(node.kind, part), 1)], 1
+            outer, weight = [(derivative_of(node.kind, part), 1)], 1
         for x, inner in found[part].items():
             term = product([*outer, (inner, 1)]) if outer else inner
             sums.setdefault(x, []).append((term, weight))
     return {x: total(terms) for x, terms in sums.items()}
 
 
-def _derivative(kind: str, x: Node) -> Node:
+def derivative_of(kind: str, x: Node) -> Node:
     rule = OPERATORS[kind].derivative
     if rule is None:
         raise InputError(f"the derivative of {kind} is needed, and unknown; use a smoother model")

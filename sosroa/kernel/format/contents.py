@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,11 +16,12 @@ from sosroa.kernel.format.statement import read_statement
 from sosroa.kernel.proofs.checker import check
 from sosroa.kernel.proofs.kinds import Proof, kinds_in
 from sosroa.kernel.theorems.claims import Claim, Theory
+from sosroa.kernel.theorems.fault import Fault
 from sosroa.kernel.theorems.labels import Label
 from sosroa.kernel.theorems.statement import Statement
 
 if TYPE_CHECKING:
-    from sosroa.kernel.proofs.tube.plan import Fault
+    from sosroa.kernel.proofs.clearing import Helpers
 
 # Rewrites the proofs of a version 1 file. It cannot change the statement, so is not trusted.
 Migration = Callable[[Theory, Statement, dict[str, Proof]], dict[str, Proof]]
@@ -37,10 +38,12 @@ class Contents:
     kinds: dict[Label, set[str]]  # of proof, by claim
     notes: tuple[str, ...]
     text: str
-    fault: "Fault | None"
+    fault: Fault | None
 
 
-def accept(text: str, migrate: Migration, solve: Any, done: Done = lambda claims: ()) -> Contents:
+def accept(
+    text: str, migrate: Migration, helpers: "Helpers", done: Done = lambda claims: ()
+) -> Contents:
     """Raises InputError if the text is no certificate, and CertificateRejected if it is false."""
     # Overflow and undefined values fail the checker's comparisons; they need no warning too.
     with metered(allowance(len(text))), precision(), np.errstate(all="ignore"):
@@ -53,7 +56,7 @@ def accept(text: str, migrate: Migration, solve: Any, done: Done = lambda claims
             proofs = migrate(theory, statement, proofs)
         claims = list(theory.all_claims(statement))
         check(theory.recast, claims, proofs, done(claims))
-        fault = root.optional("fault", lambda entry: _fault(entry, theory, statement, solve))
+        fault = root.optional("fault", lambda entry: _fault(entry, theory, statement, helpers))
     kinds = {claim.label: set(kinds_in(proofs[claim.name])) for claim in claims if claim.label}
     return Contents(statement, theory, kinds, notes, text, fault)
 
@@ -62,11 +65,8 @@ def _notes(entry: Entry) -> tuple[str, ...]:
     return tuple(plain(note.text(), 500) for note in entry.items(1000))
 
 
-def _fault(entry: Entry, theory: Theory, statement: Statement, solve: Any) -> "Fault":
+def _fault(entry: Entry, theory: Theory, statement: Statement, helpers: "Helpers") -> Fault:
     """Read and checked. A certificate of a region alone loads none of this code."""
-    from sosroa.kernel.format.fault import read_fault
-    from sosroa.kernel.proofs.tube.plan import check_fault
+    from sosroa.kernel.format.fault import checked_fault
 
-    fault = read_fault(entry, statement.system)
-    check_fault(fault, theory, statement.regions, solve)
-    return fault
+    return checked_fault(entry, theory, statement, helpers)

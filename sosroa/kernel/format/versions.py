@@ -11,6 +11,7 @@ VERSION = 3
 # The version that brought each key, by its path from the top. Those of version 1 are not listed.
 KEYS = {
     "fault": 2,
+    "fault.moving": 3,
     "system.uncertain": 2,
     "system.uncertain_order": 2,
     "system.definitions": 2,

@@ -40,3 +40,4 @@ fault = machines.problem(line, angles=[0, 0.43], fault_on=0 * line)
 result = sosroa.clearing_time(fault, effort="low")
 assert 0.9 * result.simulated < result.certified <= result.simulated
 assert abs(result.simulated - 0.2835) < 0.001
+assert result.certificate.contains([1.5, 0])

@@ -5,18 +5,15 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-import numpy as np
-
-from sosroa.kernel.arithmetic.balls import interval, rational
 from sosroa.kernel.arithmetic.chebyshev import Array
-from sosroa.kernel.dynamics.modeller import Modeller
 from sosroa.kernel.dynamics.system import Equations, Texts
-from sosroa.kernel.errors import CertificateRejected, require
+from sosroa.kernel.errors import require
 from sosroa.kernel.proofs.tube.bounds import Norm
 from sosroa.kernel.proofs.tube.field import Field, Span
 from sosroa.kernel.proofs.tube.steps import Front, Step, Target, Tube, front_at
 from sosroa.kernel.theorems.boxes import holds_box
 from sosroa.kernel.theorems.claims import Theory
+from sosroa.kernel.theorems.fault import Fault
 from sosroa.kernel.theorems.statement import Region
 
 Solver = Callable[[Field, Norm, Front, Span, Step], Array]  # proposes a patch, and is not trusted
@@ -36,10 +33,7 @@ Leg = tuple[Step, Sequence[Piece]]  # a step during the fault, and the clearing 
 
 
 @dataclass(frozen=True, eq=False)
-class Fault:
-    system: Equations
-    start: Texts
-    clearing_time: Fraction
+class Plans:
     norm: Array
     cuts: tuple[int, ...]  # of each uncertain range, into equal parts
     plans: Sequence[Sequence[Leg]]  # one for each combination of those parts
@@ -97,13 +91,12 @@ class Case:
         return holds_box(self.theory, region, *front.box(span, self.norm), self.ranges)
 
 
-def check_fault(fault: Fault, theory: Theory, regions: Sequence[Region], solve: Solver) -> None:
-    """Return only if every clearing time up to the fault's converges, given that the regions do."""
-    norm = Norm(fault.norm)
-    for ranges, plan in zip(cases(fault.system, fault.cuts), fault.plans, strict=True):
-        try:
-            case = Case(theory, fault.system, fault.start, norm, ranges)
-            reached = case.covered(plan, regions, solve)
-        except np.linalg.LinAlgError:
-            raise CertificateRejected("the dynamics may be undefined within a tube") from None
-        require(0 < fault.clearing_time <= reached, "the tubes do not cover every clearing time")
+def follow_plans(
+    plans: Plans, fault: Fault, theory: Theory, regions: Sequence[Region], solve: Solver
+) -> Fraction:
+    """Every clearing time from 0 to the one returned converges, given that the regions do."""
+    norm = Norm(plans.norm)
+    return min(
+        Case(theory, fault.system, fault.start, norm, ranges).covered(plan, regions, solve)
+        for ranges, plan in zip(cases(fault.system, plans.cuts), plans.plans, strict=True)
+    )

@@ -1,0 +1,1 @@
+"""The search for tubes whose norm moves with the flow, and that pass through kinks."""

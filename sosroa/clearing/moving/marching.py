@@ -1,0 +1,211 @@
+"""Each step of a moving tube: as long as its patch allows, and no more exact than it need be."""
+
+import math
+from dataclasses import dataclass, replace
+from time import thread_time
+
+import numpy as np
+
+from sosroa import tuning
+from sosroa.certificate.moving import paths as solving
+from sosroa.certificate.moving.paths import Paths, to_series
+from sosroa.certificate.moving.shapes import column_sizes, shape_for
+from sosroa.clearing.moving.crossings import Cut, Flip, Margins, Until
+from sosroa.clearing.moving.setting import Rates
+from sosroa.errors import CertificateRejected
+from sosroa.kernel.proofs.moving.branches import Branch, Sides, Signs
+from sosroa.kernel.proofs.moving.fronts import Front
+from sosroa.kernel.proofs.moving.grid import derivative
+from sosroa.kernel.proofs.moving.models import Models
+from sosroa.kernel.proofs.moving.steps import Step, Tube
+from sosroa.model.numeric import Array
+
+
+class Stuck(Exception):
+    """No step can be taken from this front. The message says why."""
+
+
+class _TooLong(Exception):
+    """A shorter step may do. The message says what failed."""
+
+
+class _TooWide(Exception):
+    """The piece must be halved."""
+
+
+@dataclass(frozen=True)
+class Stride:
+    """What one step passes on to the next."""
+
+    signs: Signs
+    length: float
+    shape_rows: float = 1.0  # Q's coefficients in the time, for each of the patch's
+    shape_columns: int = 4
+
+
+@dataclass(frozen=True)
+class Taken:
+    step: Step
+    tube: Tube
+    next: Stride
+    seconds: float  # that a check of it will take
+
+
+@dataclass(frozen=True)
+class _Window:
+    """Solutions on one branch, which may run on past its kinks."""
+
+    branch: Branch
+    paths: Paths
+    goal: float  # the size, in units, of a term of the rates that may be dropped
+    rows: int  # how many terms in the time are larger
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Marcher:
+    sides: Sides
+    units: Array
+    rates: Rates
+
+    def step(self, front: Front, stride: Stride, error: float) -> Taken | Cut:
+        """`error` is about what the step may add to the radius."""
+        flips, failures, cause = 0, 0, "the solutions are not smooth enough to follow"
+        while stride.length * self.rates.noise > 1e-9 and failures < tuning.MOVING_FAILURES:
+            share = 1.0
+            try:
+                if (window := self._window(front, stride, error)) is not None:
+                    verdict = self._margins(window, error).verdict()
+                    if isinstance(verdict, Flip):
+                        if (flips := flips + 1) > 2 * len(stride.signs) + 2:
+                            raise Stuck("the solutions run along a kink")
+                        stride = _crossed(stride, verdict.kink)
+                        continue
+                    if isinstance(verdict, Until):
+                        share = min(float(np.abs(verdict.share).sum()), 1)
+                        return self._taken(front, stride, window, verdict)
+                    if front.series.shape[1] > 1:
+                        return verdict
+            except _TooWide:
+                return Cut()
+            except _TooLong as failure:
+                failures, cause = failures + 1, str(failure)
+            stride = replace(stride, length=0.6 * share * stride.length)
+        raise Stuck(cause)
+
+    def _window(self, front: Front, stride: Stride, error: float) -> _Window | None:
+        """None if the stride is too long for a polynomial."""
+        branch, size = self.sides.branch(stride.signs), front.series.shape[1]
+        most = tuning.MOVING_COLUMNS + 2
+        for columns in (1,) if size == 1 else sorted({min(size + 3, most), most}):
+            began, starts = thread_time(), solving.starts_of(front, self.units, columns)
+            goal = tuning.MOVING_DEFECT * error * math.sqrt(self.rates.noise / stride.length)
+            goal = max(goal, solving.noise_in_rates(branch, self.units, starts), 1e-60)
+            try:
+                paths = solving.solve(
+                    branch, self.units, starts, stride.length, tuning.MOVING_ROWS, goal
+                )
+            except np.linalg.LinAlgError:
+                return None
+            rows, needed = self._needed(paths.rates @ to_series(columns).T, goal)
+            if not paths.residual < 30 * goal or rows > tuning.MOVING_ROWS - 2:
+                return None
+            if needed < columns or size == 1:
+                return _Window(branch, paths, goal, rows, thread_time() - began)
+        raise _TooWide
+
+    def _needed(self, rates: Array, goal: float) -> tuple[int, int]:
+        """How many coefficients in the time, and in v, hold all those that matter."""
+        rows, columns = np.nonzero(
+            ~((np.abs(rates) / self.units[:, None, None]).max(0) <= 2 * goal)
+        )
+        return int(rows.max(initial=0)) + 1, int(columns.max(initial=0)) + 1
+
+    def _margins(self, window: _Window, error: float) -> Margins:
+        branch, paths = window.branch, window.paths
+        rows, columns = tuning.MOVING_ROWS + 4, paths.starts.shape[1]
+        atoms = solving.atoms_at(branch, paths.states(rows).reshape(branch.n, -1))
+        values = branch.margins.values(atoms).reshape(branch.kinks, rows, columns)
+        area = np.clip(tuning.KINK_AREA * error / self.rates.noise / paths.length, 1e-14, 1e-9)
+        return Margins(to_series(rows) @ values @ to_series(columns).T, area)
+
+    def _taken(self, front: Front, stride: Stride, window: _Window, until: Until) -> Taken:
+        duration = until.share * stride.length
+        time, patch = float(np.abs(duration).sum()), self._patch(window, duration)
+        _, rows, columns = patch.shape
+        shape_rows = min(max(round(stride.shape_rows * rows), 7), tuning.SHAPE_ROWS)
+        shape_columns = 1
+        if front.series.shape[1] > 1:  # what is dropped of the front's Q is paid for in every state
+            kept = np.flatnonzero(column_sizes(front) > tuning.SHAPE_DROP).max(initial=1) + 1
+            shape_columns = max(int(kept), stride.shape_columns, 2)
+            if len(duration) > 1:  # Q then varies along the piece as the duration does
+                shape_columns = max(shape_columns, min(2 * columns // 3, tuning.SHAPE_COLUMNS))
+        noise = max(self.rates.noise * time, 1e-4)
+        for care in (1, 0.1, 0.01):
+            if shape_columns > tuning.SHAPE_COLUMNS:
+                raise _TooWide
+            sizes = rows, columns, shape_rows, shape_columns
+            goal = round(math.log2(window.goal))
+            step = Step(stride.signs, duration, self.rates.growth * time, noise, sizes, goal)
+            began = thread_time()
+            shape = shape_for(window.branch, self.units, front, step, patch)
+            needed = _shape_sizes(shape, noise, care)
+            try:
+                tube = Tube(Models(window.branch, patch), self.units, front, step, shape)
+                if tube.miss < tuning.SHAPE_MISS:
+                    break
+                cause = "the norm cannot follow the solutions"
+            except (CertificateRejected, np.linalg.LinAlgError) as rejection:
+                cause = str(rejection)
+            needed = _shape_sizes(shape, noise, care / 10)
+            is_enough = needed[0] <= shape_rows and needed[1] <= shape_columns
+            if is_enough or needed[0] > tuning.SHAPE_ROWS:
+                raise _TooLong(cause)
+            shape_rows, shape_columns = max(shape_rows, needed[0]), max(shape_columns, needed[1])
+        else:
+            raise _TooLong(cause)
+
+        longer = min((tuning.MOVING_AIM / window.rows) ** 1.4, 2)
+        length = min(longer * stride.length, time * (0.85 * tuning.SHAPE_ROWS / needed[0]) ** 3)
+        shape_share = max((needed[0] + 1) / rows, 0 if until.kink is None else 0.75)
+        after = Stride(stride.signs, max(length, 0.7 * stride.length), shape_share, needed[1])
+        after = after if until.kink is None else _crossed(after, until.kink)
+        return Taken(step, tube, after, thread_time() - began + window.seconds)
+
+    def _patch(self, window: _Window, duration: Array) -> Array:
+        paths, time = window.paths, np.abs(duration).sum()
+        most = paths.starts.shape[1] if len(duration) == 1 else tuning.MOVING_COLUMNS + 2
+        whole = paths.patch(duration, tuning.MOVING_ROWS + 1, most)
+        rates = np.abs(2 * derivative(len(whole[0])) @ whole) / time
+        rates[:, 0] += np.abs(whole[:, 0]) * self.rates.noise / 8  # a state's error moves its rates
+        rows, columns = self._needed(rates, window.goal)
+        if columns > tuning.MOVING_COLUMNS:
+            raise _TooWide
+        # Sines and the like need a little more than the rates that are made of them.
+        return paths.patch(duration, rows + 3, min(max(columns + 1, len(duration)), most))
+
+
+def _shape_sizes(shape: Array, noise: float, care: float) -> tuple[int, int]:
+    """How many coefficients Q needs in the time, and in v, for its equation to hold."""
+    sizes = np.sqrt(np.einsum("svij,svij->sv", shape, shape))
+    if not np.isfinite(sizes).all():
+        raise _TooLong("errors grow too quickly")
+    by_row = sizes.sum(1) * (2 * np.arange(len(sizes)) ** 1.5 / noise + 1)
+    rows = _terms(
+        np.maximum(by_row, np.append(by_row[1:], by_row[-2] / 8)), care * tuning.SHAPE_TAIL
+    )
+    return rows + 1, 1 if len(sizes[0]) == 1 else _terms(sizes.sum(0), care * tuning.SHAPE_TAIL / 4)
+
+
+def _terms(sizes: Array, goal: float) -> int:
+    """The number of terms before the rest are below the goal, if they go on falling as they do."""
+    if sizes[-1] <= goal:
+        return int(np.flatnonzero(sizes > goal).max(initial=0)) + 1
+    middle = (len(sizes) - 1) // 2
+    decay = math.log(sizes[middle:].max() / sizes[-1]) / (len(sizes) - 1 - middle)
+    return len(sizes) - 1 + math.ceil(math.log(sizes[-1] / goal) / min(max(decay, 0.4), 3))
+
+
+def _crossed(stride: Stride, kink: int) -> Stride:
+    signs = stride.signs
+    return replace(stride, signs=(*signs[:kink], -signs[kink], *signs[kink + 1 :]))
