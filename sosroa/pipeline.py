@@ -89,6 +89,10 @@ def run(
     clock: Clock | None = None,
 ) -> Certificate:
     clock, aim = clock or Clock(settings.time_limit, settings.progress), aim or Aim()
+    if data is not None and request.system.is_map:
+        raise InputError(
+            "data: records are fitted only to a flow, and this is a [map]; leave it out"
+        )
     records = None if data is None else records_of(data, request.system.states, request.data)
     if records and request.v1.method not in ("optimized", "bernstein"):
         raise InputError(

@@ -58,7 +58,9 @@ class Recasting:
 
     equilibrium: dict[str, float]
     variables: dict[sympy.Symbol, sympy.Expr]  # each new variable, zero at the equilibrium
-    field: dict[sympy.Symbol, sympy.Expr]  # each state's rate: a polynomial in both
+    field: dict[
+        sympy.Symbol, sympy.Expr
+    ]  # each state's rate, or a map's step: a polynomial in both
 
 
 class Candidate:
@@ -72,7 +74,7 @@ class Candidate:
         return self._evaluate(_offsets(self._setup, points))[0]
 
     def rate(self, points: ArrayLike) -> Array:
-        """V1' along the flow."""
+        """V1' along the flow; for a map, the change of V1 over one step."""
         return self._evaluate(_offsets(self._setup, points))[1]
 
 
@@ -143,11 +145,9 @@ def fit_optimized(problem: AnyProblem, degree: int, **options: Any) -> Candidate
         setup, base = _start(problem, {"degree": degree}, Settings(**options))
         optimizer = Optimizer(v1.sampler_of(setup, base, None))
         for rung in degrees.degrees(setup):
-            degrees.train(
-                setup,
-                optimizer,
-                Basis(degrees.axes_for(setup), rung, is_odd(setup.flow, setup.domain)),
-            )
+            axes, flow = degrees.axes_for(setup), setup.flow
+            basis = Basis(axes, rung, is_odd(flow, setup.domain), is_map=flow.is_map)
+            degrees.train(setup, optimizer, basis)
         function = optimizer.fit.basis.polynomial(
             optimizer.fit.coefficients, setup.flow.system.states
         )

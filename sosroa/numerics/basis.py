@@ -41,9 +41,9 @@ class Plain:
         return [(y - float(self.centre)) / radius, rate / radius]
 
     @staticmethod
-    def functions(inputs: Iterator[Lanes], size: int) -> Functions:
+    def functions(inputs: Iterator[Lanes], size: int, h: Any) -> Functions:
         t = next(inputs), next(inputs)
-        return _recurrence(t, (1, 0), t, size)
+        return _recurrence(t, (1, 0), t, size, h)
 
     def generators(self, state: str) -> list[str]:
         return [f"({state} - ({self.centre}))/({self.radius})"]
@@ -69,7 +69,8 @@ class Angle:
         return [np.sin(base * y), np.cos(base * y), base * rate]
 
     @staticmethod
-    def functions(inputs: Iterator[Lanes], size: int) -> Functions:
+    def functions(inputs: Iterator[Lanes], size: int, h: Any) -> Functions:
+        """For flows only, where h is 0."""
         sine, cosine, rate = next(inputs), next(inputs), next(inputs)
         t = cosine, -1 * sine * rate
         sines = _recurrence(t, (0, 0), (sine, cosine * rate), size // 2 + 1)
@@ -86,12 +87,13 @@ class Angle:
         return index % 2, index // 2
 
 
-def _recurrence(t: Any, first: Any, second: Any, size: int) -> Functions:
+def _recurrence(t: Any, first: Any, second: Any, size: int, h: Any = 0) -> Functions:
     """F_(k+1) = 2 t F_k - F_(k-1), with the rates."""
     functions, twice, twice_rate = [first, second], 2 * t[0], 2 * t[1]
+    ahead = twice + h * twice_rate
     while len(functions) < size:
         (f, df), (g, dg) = functions[-2:]
-        functions.append((twice * g - f, twice * dg - df + twice_rate * g))
+        functions.append((twice * g - f, ahead * dg - df + twice_rate * g))
     return functions
 
 
@@ -122,6 +124,8 @@ def recast_axes(flow: Flow, box: Box) -> list[Axis]:
     A function of the half angle need not repeat every turn, and so can pass the saddle.
     """
     axes = plain_axes(box)
+    if flow.is_map:  # the sine of the next angle is no polynomial in those of this one
+        return axes
     field = [without_denominators(flow.recast, f)[0] for f in flow.recast.field]
     for i, base in (base_angles(flow.recast, field, box) or {}).items():
         base /= 2
@@ -138,53 +142,64 @@ def is_odd(flow: Flow, box: Box) -> bool:
 
 
 @lru_cache(maxsize=32)
-def _sums(kinds: tuple[type[Axis], ...], indices: tuple[tuple[int, ...], ...]) -> Sums:
+def _sums(
+    kinds: tuple[type[Axis], ...], indices: tuple[tuple[int, ...], ...], is_map: bool
+) -> Sums:
     """The kernels depend on no problem's numbers, so a batch of problems compiles them once."""
 
-    def tables(program: Program) -> list[Functions]:
+    def tables(program: Program, h: Any) -> list[Functions]:
         inputs, sizes = map(program.row, itertools.count()), np.max(indices, axis=0) + 1
-        return [kind.functions(inputs, size) for kind, size in zip(kinds, sizes, strict=True)]
+        return [kind.functions(inputs, size, h) for kind, size in zip(kinds, sizes, strict=True)]
 
-    return Sums(indices, tables, sum(3 if kind is Angle else 2 for kind in kinds))
+    return Sums(indices, tables, sum(3 if kind is Angle else 2 for kind in kinds) + is_map, is_map)
 
 
 class Basis:
     """All products of the axes' functions up to a total degree, or the even ones.
 
-    If `mixed` is given, products of more than two axes go only up to that degree.
+    If `mixed` is given, products of more than two axes go only up to that degree. For a map, a rate
+    is a difference: over a step of `length` times the velocity, and divided by that length.
     """
 
     def __init__(
-        self, axes: list[Axis], degree: int, even_only: bool = False, mixed: int = 0
+        self,
+        axes: list[Axis],
+        degree: int,
+        even_only: bool = False,
+        mixed: int = 0,
+        is_map: bool = False,
     ) -> None:
-        self.axes, self.degree = axes, degree
+        self.axes, self.degree, self.is_map = axes, degree, is_map
         indices = graded_indices([axis.degrees(degree) for axis in axes], degree)
         if mixed:
             indices = indices[
                 (indices.sum(axis=1) <= mixed) | (np.count_nonzero(indices, axis=1) <= 2)
             ]
         self.indices = indices[indices.sum(axis=1) % 2 == 0] if even_only else indices
-        self.sums = _sums(tuple(map(type, axes)), tuple(map(tuple, self.indices.tolist())))
+        self.sums = _sums(tuple(map(type, axes)), tuple(map(tuple, self.indices.tolist())), is_map)
 
     def __len__(self) -> int:
         return len(self.indices)
 
-    def inputs(self, offsets: Array, velocities: Array) -> list[Array]:
+    def inputs(self, offsets: Array, velocities: Array, length: Array | float = 1) -> list[Array]:
         """The rows that the kernels of `sums` read."""
         rows = zip(self.axes, offsets, velocities, strict=True)
-        return [row for axis, y, rate in rows for row in axis.inputs(y, rate)]
+        inputs = [row for axis, y, rate in rows for row in axis.inputs(y, rate)]
+        return [*inputs, np.broadcast_to(length, inputs[0].shape)] if self.is_map else inputs
 
     def values(self, offsets: Array) -> Array:
         """One row per function."""
-        return self.sums.design([*self.inputs(offsets, offsets), 1, 0])
+        return self.sums.design([*self.inputs(offsets, offsets, 0), 1, 0])
 
-    def along(self, coefficients: Array, offsets: Array, velocities: Array) -> tuple[Array, Array]:
+    def along(
+        self, coefficients: Array, offsets: Array, velocities: Array, length: float = 1
+    ) -> tuple[Array, Array]:
         """V, and its rate along the velocities."""
-        value, rate = self.sums.combination(self.inputs(offsets, velocities), coefficients)
+        value, rate = self.sums.combination(self.inputs(offsets, velocities, length), coefficients)
         return value, rate
 
     def function(self, coefficients: Array) -> Pointwise:
-        return lambda offsets: self.along(coefficients, offsets, offsets)[0]
+        return lambda offsets: self.along(coefficients, offsets, offsets, 0)[0]
 
     def evaluator(self, coefficients: Array, flow: Flow) -> Evaluator:
         """V, and the highest V' over the flow's variants."""

@@ -17,16 +17,26 @@ from sosroa.model.numeric import Array, vectorise
 from sosroa.numerics.simulate.flow import Flow
 from sosroa.numerics.tensor import Halves, Table, power_table
 
-# Maps offsets to V and V' there.
+# Maps offsets to V and V' there. For a map, V' is the change of V over one step.
 Evaluator = Callable[[Array], tuple[Array, Array]]
 
 
 def evaluator(flow: Flow, function: Function) -> Evaluator:
     """With uncertain parameters, V and V' are each the largest over the flow's variants."""
-    each = [_evaluator(variant, function) for variant in flow.variants]
+    each = [stepwise(variant, _evaluator(variant, function)) for variant in flow.variants]
     if len(each) == 1:
         return each[0]
     return lambda offsets: tuple(np.max([evaluate(offsets) for evaluate in each], axis=0))
+
+
+def stepwise(flow: Flow, evaluate: Evaluator) -> Evaluator:
+    """For a map, the difference of V in place of its derivative."""
+
+    def stepped(offsets: Array) -> tuple[Array, Array]:
+        now, later = np.split(evaluate(np.hstack([offsets, offsets + flow(offsets)]))[0], 2)
+        return now, np.nan_to_num(later - now, nan=np.inf)
+
+    return stepped if flow.is_map else evaluate
 
 
 def _evaluator(flow: Flow, function: Function) -> Evaluator:

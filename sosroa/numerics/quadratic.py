@@ -100,8 +100,8 @@ def _sampled(flow: Flow, form: Array, box: Box | None, rng: np.random.Generator)
 
     def last_good(radii: Array) -> float:
         points = (directions[:, None] * radii[:, None]).reshape(flow.n, -1)
-        rates = ((form @ points) * flow(points)).sum(axis=0).reshape(len(radii), -1)
-        good = (rates < 0).all(axis=1)
+        rates = flow.linear.half_change(form, points, flow(points))
+        good = ((rates < 0) & (flow.shortfall(points) < 0)).reshape(len(radii), -1).all(axis=1)
         # Rounding spoils the smallest radii, so the first good one starts the count.
         start = int(good.argmax()) if flow.is_hurwitz else 0
         stop = start + int(np.append(good[start:], False).argmin())

@@ -54,9 +54,9 @@ class Prover:
         recast = self.recast
         if (proof := off_branch(recast, claim)) is not None:
             return proof
-        atoms = recast.atoms_in([o.poly for o in claim.options]) if recast.system.kinks else []
+        atoms = recast.atoms_in([o.poly for o in claim.options]) if recast.system.all_kinks else []
         sizes = {i for i in atoms if recast.atoms[i].kind == "abs"}
-        for kink in range(len(recast.system.kinks)) if sizes else ():  # inner ones come first
+        for kink in range(len(recast.system.all_kinks)) if sizes else ():  # inner ones come first
             size = kink_in(recast, claim, kink)[1].without_constant()
             if any(size.is_variable(i) for i in sizes):
                 low, high = (self._by_branches(c, slide) for c in branches_of(recast, claim, kink))

@@ -64,16 +64,22 @@ def nearness(box: Box, offsets: Array) -> Array:
     return np.clip(4 * squares, 1e-14, 1)
 
 
-def outflow(box: Box, offsets: Array, velocities: Array) -> Array:
-    """The outward speed through the faces a point lies on, in half-widths; -inf off the faces."""
+def outflow(box: Box, offsets: Array, velocities: Array, is_map: bool = False) -> Array:
+    """The outward speed through the faces a point lies on, in half-widths; -inf off the faces.
+
+    For a map, from any point: how far outside the box it lands.
+    """
     low, high = ends_of(box)
+    if is_map:
+        beyond = np.maximum(offsets + velocities - high, low - offsets - velocities)
+        return np.nan_to_num(beyond / half_widths(box)[:, None], nan=1).max(axis=0)
     speeds = velocities / half_widths(box)[:, None]
     outward = np.where(offsets >= high, speeds, np.where(offsets <= low, -speeds, -np.inf))
     return outward.max(axis=0)
 
 
 def escape(flow: Flow, evaluate: Evaluator, box: Box, hole: Sublevel | None) -> Trouble:
-    """Trouble is where V does not decrease outside the hole, or the flow leaves the box."""
+    """Trouble is where V rises outside the hole, the flow leaves the box, or a constraint fails."""
     sample = evaluate(even(box, 256) / 2)[0]
     span = float(np.nanmedian(sample) - np.nanmin(sample)) or 1.0
     low, high = ends_of(box)
@@ -85,13 +91,11 @@ def escape(flow: Flow, evaluate: Evaluator, box: Box, hole: Sublevel | None) -> 
         rising = np.where(size > 1e-10, rate / (flow.pace * span * size), -np.inf)
         if hole:
             rising = np.minimum(rising, 10 * (hole.height(offsets) - 1))
-        if (on_face := ((offsets <= low) | (offsets >= high)).any(axis=0)).any():
-            points = offsets[:, on_face]
-            leaving = (
-                np.max([outflow(box, points, f(points)) for f in flow.variants], 0) / flow.pace
-            )
-            rising[on_face] = np.maximum(rising[on_face], leaving)
-        return value, rising
+        if (on_wall := ((offsets <= low) | (offsets >= high)).any(axis=0) | flow.is_map).any():
+            points = offsets[:, on_wall]
+            each = [outflow(box, points, f(points), flow.is_map) for f in flow.variants]
+            rising[on_wall] = np.maximum(rising[on_wall], np.max(each, axis=0) / flow.pace)
+        return value, np.maximum(rising, flow.shortfall(offsets)) if flow.constraints else rising
 
     return trouble
 

@@ -9,9 +9,10 @@ import scipy.linalg
 
 from sosroa.errors import InputError, NotProved, plain
 from sosroa.kernel.arithmetic.balls import rational
+from sosroa.kernel.dynamics.evolution import dynamics_of
 from sosroa.kernel.dynamics.system import Equations
 from sosroa.kernel.expr.enclosure import enclose
-from sosroa.kernel.expr.graph import ZERO, Node, expanded, gradients, number, total
+from sosroa.kernel.expr.graph import ZERO, Node, expanded, number, total
 from sosroa.model.equilibrium import describe
 from sosroa.model.numeric import Array, fixed, vector_field, vectorise
 from sosroa.model.printing import text_of
@@ -26,9 +27,13 @@ def require_stability(flow: Flow, guess: Array) -> None:
             kind = "a saddle, so unstable" if variant.eigenvalues.real.min() < 0 else "unstable"
             place = describe(flow.named(np.append(variant.rest, variant.shift)))
             remedy = "check the signs, or give a guess near a stable equilibrium"
+            size = f"real part {-variant.decay:.3g}"
+            if flow.is_map:
+                size = f"modulus {1 - variant.decay:.6g}"
+                remedy = f"[map] holds next values, not rates; {remedy}"
             raise NotProved(
-                f"[equilibrium]: the equilibrium at {place} is {kind} (an eigenvalue has real part "
-                f"{-variant.decay:.3g}), and has no region of attraction; "
+                f"[equilibrium]: the equilibrium at {place} is {kind} (an eigenvalue has {size}), "
+                "and has no region of attraction; "
                 + (
                     "narrow the ranges under [uncertain]"
                     if flow.is_hurwitz
@@ -39,8 +44,34 @@ def require_stability(flow: Flow, guess: Array) -> None:
         refuse_conservation(flow.system, guess)
 
 
+def require_room(flow: Flow) -> None:
+    """A region holds all points near the equilibrium, so those must keep the constraints."""
+    for variant in flow.variants if flow.constraints else ():
+        assert variant.constraints is not None
+        shortfalls = variant.constraints.shortfalls(variant.rest)[:, 0]
+        conditions = [c for own in flow.system.conditions.values() for c in own]
+        for name, condition, shortfall in zip(
+            variant.constraints.names, conditions, shortfalls, strict=True
+        ):
+            if shortfall < 0 and abs(enclose(condition.value, flow.recast.point)) > 0:
+                continue
+            place = describe(flow.named(np.append(variant.rest, variant.shift)))
+            if condition.text != flow.system.constraints[name]:
+                raise InputError(
+                    f"[constraints] {plain(name)}: not smooth at the equilibrium, {place}, because "
+                    f"of {condition.text}; rewrite it, as by squaring both sides of a norm's bound"
+                )
+            fault = "breaks it" if shortfall > 0 else "lies on its boundary"
+            raise NotProved(
+                f"[constraints] {plain(name)}: the equilibrium at {place} {fault}, and a region "
+                "holds every point near that; check the inequality's direction, or loosen it"
+            )
+
+
 def as_a_map(system: Equations, start: Array) -> str | None:
     """Advice, if the rates have a stable fixed point, and not a tiny one, when read as a map."""
+    if system.is_map:
+        return None
     x, n, rates = start.astype(float), len(start), vector_field(system)
     entries = fixed(system, [entry for row in system.jacobian for entry in row])
     slope = vectorise(entries, system.symbols)
@@ -51,8 +82,7 @@ def as_a_map(system: Equations, start: Array) -> str | None:
         if np.allclose(rates(x), x) and np.abs(eigenvalues).max() < 1 < 3 * eigenvalues.real.max():
             return (
                 "the equations look like the next values of a discrete-time map, and as a map they "
-                "are stable; but [dynamics] holds rates, so for a step h give each as "
-                "(next - x)/h, which proves a region of that ODE, not of the map"
+                "are stable; but [dynamics] holds rates, so rename it to [map]"
             )
     return None
 
@@ -69,21 +99,21 @@ def refuse_conservation(system: Equations, guess: Array) -> None:
         shares = (text_of(line.diff(x) * x) for x in symbols if x in line.symbols)
         words = " + ".join(shares).replace("+ -", "- ")  # in the order of the user's states
         raise NotProved(
-            f"[dynamics]: {plain(words, 200)} is conserved, so solutions on its other "
-            f"levels cannot reach this equilibrium; take {last.value} out of [dynamics] and the "
-            f'other tables, and put {last.value} = "{plain(text_of(rest), 300)}" in [definitions]'
+            f"[{system.section}]: {plain(words, 200)} is conserved, so solutions on its other "
+            f"levels cannot reach this equilibrium; take {last.value} out of [{system.section}] "
+            f'and the other tables, and put {last.value} = "{plain(text_of(rest), 300)}" '
+            "in [definitions]"
         )
     if squares and (form := _conserved(system, symbols + squares, guess)) is not None:
         raise NotProved(
-            f"[dynamics]: {plain(text_of(form), 200)} is conserved, so solutions on its other "
-            "levels cannot reach this equilibrium; add damping, or use it to eliminate a state"
+            f"[{system.section}]: {plain(text_of(form), 200)} is conserved, so solutions on its "
+            "other levels cannot reach this equilibrium; add damping, or use it to eliminate a state"
         )
 
 
 def _conserved(system: Equations, basis: list[Node], guess: Array) -> Node | None:
     """A combination of `basis` whose rate is zero: found at samples, then confirmed exactly."""
-    field = dict(zip(system.symbols, system.field, strict=True))
-    rates = [total((s * field[x], 1) for x, s in row.items()) for row in gradients(basis, field)]
+    rates = list(map(dynamics_of(system).exact_change, basis))
     noise = np.random.default_rng(0).uniform(-0.3, 0.3, (len(guess), 3 * len(basis) + 10))
     points = guess[:, None] + noise * (1 + np.abs(guess[:, None]))
     values = vectorise(fixed(system, rates), system.symbols)(points)
@@ -113,6 +143,12 @@ def no_quadratic(flow: Flow) -> NotProved:
             "check that each side is damped, or give a decreasing function as [v2] expression"
         )
     neutral = flow.eigenvalues[flow.eigenvalues.real > -1e-11 * flow.speed]
+    if flow.is_map and neutral.size:
+        return NotProved(
+            "the linearisation has an eigenvalue on the unit circle, and no function was found "
+            "that decreases near the equilibrium; check that it is stable, and give one as "
+            "[v2] expression"
+        )
     if neutral.imag.any():
         return NotProved(
             "the linearisation is a centre (eigenvalues on the imaginary axis), and nothing was "

@@ -28,8 +28,8 @@ def confirm(flow: Flow, certificate: Proved, rng: np.random.Generator) -> None:
         if suspects.size and (suspects := _lost(variant, regions, suspects, 1e-11)).size:
             raise FalseCertificate(
                 "BUG in sosroa: the checker accepted a region, but in simulation its point "
-                f"{describe(flow.named(suspects[:, 0]), 17)} diverges. No certificate is "
-                "returned. Please report this, with the problem."
+                f"{describe(flow.named(suspects[:, 0]), 17)} diverges, or breaks a constraint. No "
+                "certificate is returned. Please report this, with the problem."
             )
 
 
@@ -43,7 +43,8 @@ def _lost(flow: Flow, regions: tuple[Region, ...], starts: Array, tolerance: flo
     fates = follow(flow, starts, is_home, (low, high), half_widths(regions[0].box), None, tolerance)
     # One that merely crawls is lost to the integrator too, but is still in the region.
     heights = np.min([Sublevel(flow, region).height(fates.ends) for region in regions], axis=0)
-    return starts[:, fates.lost & ~(heights < 1.01)]
+    is_out = ~(heights < 1.01) | (flow.shortfall(fates.ends) > 100 * tolerance)
+    return starts[:, fates.lost & is_out]
 
 
 def _near_the_edge(flow: Flow, region: Region, rng: np.random.Generator) -> Array:

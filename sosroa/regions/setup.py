@@ -15,7 +15,13 @@ from sosroa.numerics.quadratic import Ellipsoid, best_ellipsoid
 from sosroa.numerics.simulate.flow import Flow
 from sosroa.provers.dispatch import Prover
 from sosroa.provers.slabs.search import Budget
-from sosroa.regions.advice import as_a_map, no_quadratic, refuse_conservation, require_stability
+from sosroa.regions.advice import (
+    as_a_map,
+    no_quadratic,
+    refuse_conservation,
+    require_room,
+    require_stability,
+)
 from sosroa.regions.domain import as_offsets, choose_domain, clear_of, domain_of_many
 from sosroa.regions.settings import Settings
 from sosroa.runtime.clock import Clock
@@ -74,6 +80,7 @@ def _with_boxes(
     given = as_offsets(flow, request.domain, request.relative, "domain")
     own = as_offsets(flow, request.v2.domain, request.relative, "v2.domain")
     require_stability(flow, np.array(request.guess, float))
+    require_room(flow)
 
     if len(given) == flow.n:
         domain = tuple(given[i] for i in range(flow.n))

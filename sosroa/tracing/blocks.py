@@ -23,7 +23,7 @@ def from_control(
     near: Sequence[float] | None = None,
     uncertain: Mapping[str, Any] | None = None,
 ) -> System:
-    """A continuous-time python-control system, with its inputs held constant.
+    """A python-control system, with its inputs held constant. In discrete time it becomes a map.
 
     It may be nonlinear, state-space, a transfer function, or any interconnection of those.
     `near` is as for `from_function`, and `uncertain` gives ranges to entries of `params`.
@@ -35,8 +35,6 @@ def from_control(
             "from_control: not a python-control system with states; "
             "build it with control.nlsys, control.ss or control.interconnect"
         )
-    if system.isdtime(strict=True):
-        raise InputError("from_control: the system is in discrete time; give a continuous-time one")
     if np.size(inputs) not in (1, system.ninputs):
         raise InputError(
             f"inputs: {np.size(inputs)} values for {system.ninputs} inputs; give one each"
@@ -53,6 +51,7 @@ def from_control(
         names,
         near,
         uncertain,
+        system.isdtime(strict=True),
     )
 
 

@@ -25,6 +25,7 @@ def from_function(
     *,
     near: Sequence[float] | None = None,
     uncertain: Mapping[str, Any] | None = None,
+    discrete: bool = False,
 ) -> System:
     """The system x' = function(t, x, *args), written with numpy as for scipy's solve_ivp.
 
@@ -33,6 +34,7 @@ def from_function(
     function at many scales, around the equilibria that are found, and around the point `near`.
     `uncertain` gives a range [low, high] to arguments of the function, or to entries of a dict
     among them, by name. It takes the place of any value that they have in `args`.
+    With `discrete` the function gives the state one step later, and the system is that map.
     """
     names = [f"x{i + 1}" for i in range(states)] if isinstance(states, int) else list(states)
     if isinstance(states, str) or len(set(names)) != len(names):
@@ -43,6 +45,7 @@ def from_function(
         names,
         near,
         uncertain,
+        discrete,
     )
 
 
@@ -71,8 +74,9 @@ def system_of(
     names: list[str],
     near: Sequence[float] | None,
     uncertain: Mapping[str, Any] | None,
+    is_map: bool = False,
 ) -> System:
-    """`symbolic` gives the rates, and passes the user's code through the given copier."""
+    """`symbolic` gives the rates or next values, and passes the user's code through the copier."""
     if near is not None and np.shape(near) != (len(names),):
         raise InputError(f"near: not a point; give {len(names)} numbers, one for each state")
     ranges = System(dict.fromkeys(names, 0), uncertain=uncertain).uncertain
@@ -103,7 +107,8 @@ def system_of(
                 f"uncertain: the rates do not depend on {name}, so its range would say nothing; "
                 "check its name, and that the function uses the value that it is given"
             )
-    system = System(dict(zip(names, rates, strict=True)), uncertain=ranges)
+    table = dict(zip(names, rates, strict=True))
+    system = System(map=table, uncertain=ranges) if is_map else System(table, uncertain=ranges)
     for values in _samples(system.ranges):
         _compare(system, values, numeric, near)
     return system
@@ -127,9 +132,11 @@ def _compare(
     system: System, values: Sequence[Fraction], function: Callable[[Array, Values], Any], near: Any
 ) -> None:
     """Catches a function that acts otherwise on symbols than on numbers."""
-    field, compared = vector_field(system, values), 0
+    step, compared = vector_field(system, values), 0
+    field = (lambda x: x + step(x)) if system.is_map else step
+    rounding = 1e-14 * system.is_map  # of taking x from the map, and adding it again
     floats = dict(zip(system.uncertain, map(float, values), strict=True))
-    for point in _points(field, len(system.states), near):
+    for point in _points(step, len(system.states), near):
         ours = field(point)
         if not np.isfinite(ours).all():
             continue
@@ -141,7 +148,7 @@ def _compare(
         except ValueError:  # math's way of saying nan
             theirs = np.full(len(ours), np.nan)
         compared += 1
-        if not (np.abs(ours - theirs) <= _tolerance(field, point)).all():
+        if not (np.abs(ours - theirs) <= _tolerance(field, point) + rounding * np.abs(point)).all():
             named = dict(zip(system.states, point, strict=True)) | floats
             place = ", ".join(f"{name} = {value:.6g}" for name, value in named.items())
             raise InputError(

@@ -123,8 +123,19 @@ def test_python_control():
     assert sosroa.from_control(control.ss([[-1]], [[2]], [[1]], 0), inputs=3).dynamics == {
         "x0": "6 - x0"
     }
-    with pytest.raises(sosroa.InputError, match="discrete"):
-        sosroa.from_control(control.nlsys(update, states=2, inputs=1, dt=0.1))
+
+
+def test_discrete_time_becomes_a_map():
+    plant = control.ss([[1.5]], [[1]], [[1]], 0, dt=0.1, inputs="u", outputs="y", states="x")
+    law = control.nlsys(
+        None, lambda t, x, u, params: -np.tanh(u), inputs="y", outputs="u", dt=0.1, name="law"
+    )
+    loop = sosroa.from_control(control.interconnect([plant, law], inplist=[], outlist=["y"]))
+    (x,) = loop.states
+    expected = sosroa.System(map={x: f"1.5*{x} - tanh({x})"})
+    assert difference(loop, expected) is None
+    traced = sosroa.from_function(lambda t, x: 1.5 * x - np.tanh(x), [x], discrete=True)
+    assert difference(traced, expected) is None
 
 
 def test_the_operating_point_can_be_given():

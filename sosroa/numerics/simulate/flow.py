@@ -14,12 +14,16 @@ from sosroa import tuning
 from sosroa.kernel.dynamics.equilibrium import slopes
 from sosroa.kernel.theorems.claims import Theory
 from sosroa.model.numeric import Array, VectorFunction, vector_field
+from sosroa.numerics.simulate.constraints import Constraints
+from sosroa.numerics.simulate.linear import Linear
 from sosroa.numerics.simulate.ranges import corners, follow_equilibrium
 from sosroa.numerics.simulate.sides import common_form, one_sided_jacobians
 
 
 class Flow:
     """Call it on offsets y = x - x*, one column per point, to get their velocities.
+
+    A map's velocity is its step, and its unit of time is one step.
 
     Uncertain parameters are at the middles of their ranges, plus `shift`. Offsets are always from
     the equilibrium of the middle values; this flow's own equilibrium is at the offset `rest`.
@@ -37,6 +41,10 @@ class Flow:
         ]
         field = vector_field(self.system, self.values)
         self.velocities: VectorFunction = lambda offsets: field(offsets + self.centre)
+        self.is_map, self.linear = self.system.is_map, Linear(self.system.is_map)
+        self.constraints = None
+        if self.system.constraints:
+            self.constraints = Constraints(recast, self.values, self.centre)
         if shift:
             self.rest, (self.jacobian,) = follow_equilibrium(recast, self.shift)
         else:  # on a kink, the mean of the slopes on its two sides
@@ -47,7 +55,7 @@ class Flow:
         balanced, (self.units, _) = scipy.linalg.matrix_balance(
             self.jacobian, permute=False, separate=True
         )
-        self.eigenvalues = np.linalg.eigvals(balanced)
+        self.eigenvalues = self.linear.rates(np.linalg.eigvals(balanced))
         self.speed = float(np.abs(self.eigenvalues).max()) or 1.0
         self.decay = -float(self.eigenvalues.real.max())
         self.is_hurwitz = self.decay > 1e-11 * self.speed
@@ -102,14 +110,14 @@ class Flow:
         """
         scaled = self.jacobian * weights / weights[:, None]
         if not self.is_hurwitz:
-            scaled = scaled - self.pace * np.eye(self.n)
+            scaled = self.linear.damped(scaled, self.pace)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # an ill-conditioned form is only a poor candidate
-            form = scipy.linalg.solve_continuous_lyapunov(
-                scaled.T, -np.eye(self.n) if cost is None else -cost
-            )
+            form = self.linear.form_with_loss(scaled, np.eye(self.n) if cost is None else cost)
         form = (form + form.T) / 2 / np.outer(weights, weights)
-        return common_form(form, self.sides) if len(self.sides) > 1 and self.is_hurwitz else form
+        if len(self.sides) > 1 and self.is_hurwitz:
+            return common_form(form, self.sides, self.linear)
+        return form
 
     def rescaled_form(self) -> Array:
         """The cost form again, in the units in which the first one has a unit diagonal."""
@@ -121,8 +129,15 @@ class Flow:
             return offsets
         return np.vstack([offsets, np.repeat(self.shift, offsets.shape[1], axis=1)])
 
+    def shortfall(self, offsets: Array) -> Array:
+        """At least 0 where some variant breaks a constraint, and -inf if there are none."""
+        each = [flow.constraints(offsets) for flow in self.variants if flow.constraints]
+        return np.max(each, axis=0) if each else np.full(offsets.shape[1], -np.inf)
+
     def is_odd_at(self, offsets: Array) -> bool:
-        """Whether f(-y) = -f(y) at these points."""
+        """Whether f(-y) = -f(y) at these points, and any constraints are even."""
+        if self.constraints and not np.allclose(self.shortfall(offsets), self.shortfall(-offsets)):
+            return False
         return all(np.allclose(f(offsets), -f(-offsets), rtol=1e-9, atol=0) for f in self.variants)
 
     def named(self, offset: Array) -> dict[str, float]:

@@ -13,6 +13,7 @@ from sosroa import tuning
 from sosroa.model.box import between
 from sosroa.model.numeric import Array
 from sosroa.numerics.simulate.flow import Flow
+from sosroa.numerics.simulate.iterate import iterate
 from sosroa.numerics.simulate.steps import Pointwise, Step, explicit, implicit
 from sosroa.runtime.clock import Clock
 
@@ -24,7 +25,7 @@ class Fates:
     """What became of each starting point. One that neither arrived nor is lost ran out of steps."""
 
     arrived: Array
-    lost: Array  # left the bounds, or came to rest or circled elsewhere
+    lost: Array  # left the bounds, broke a constraint, or came to rest or circled elsewhere
     cost: Array  # the integral of the running cost, up to the end
     ends: Array
 
@@ -46,11 +47,17 @@ def follow(
     A `hurried` run leaves the stragglers undecided once arrivals have long ceased.
     """
     run = _Run(flow, target, bounds, scale[:, None], running_cost, tolerance, clock, hurried, steps)
+    if flow.is_map:
+        with np.errstate(all="ignore"):
+            rest = running_cost, run.tick, hurried, steps
+            return Fates(*iterate(flow, starts, target, bounds, scale, *rest))
     count = starts.shape[1]
     final = np.vstack([starts, np.zeros(count)])
     arrived, lost = target(starts), np.zeros(count, bool)
     with np.errstate(all="ignore"):
-        stiff = run.advance(explicit, np.flatnonzero(~arrived), final, arrived, lost)
+        if flow.constraints:
+            lost = ~arrived & (flow.constraints(starts) >= 0)
+        stiff = run.advance(explicit, np.flatnonzero(~arrived & ~lost), final, arrived, lost)
         run.advance(implicit, stiff, final, arrived, lost)
     return Fates(arrived, lost, final[-1], final[:-1])
 
@@ -68,6 +75,14 @@ class _Run:
     clock: Clock | None
     hurried: bool
     most_steps: int
+
+    def tick(self, left: int) -> None:
+        if self.clock:
+            self.clock.tick(f"simulating: {left:,} trajectories to go")
+
+    def is_out(self, offsets: Array) -> Array:
+        outside, constraints = ~between(*self.bounds, offsets), self.flow.constraints
+        return outside | (constraints(offsets) >= 0) if constraints else outside
 
     def rates(self, state: Array) -> Array:
         rates = np.empty_like(state)
@@ -91,17 +106,16 @@ class _Run:
                 slope = np.hstack([slope, self.rates(final[:, new])])
                 fresh = np.tile([[0.05 / flow.speed], [0], [0], [0]], new.size)
                 meters = np.hstack([meters, fresh])
-            if self.clock:
-                self.clock.tick(f"simulating: {active.size + waiting.size:,} trajectories to go")
+            self.tick(active.size + waiting.size)
             step, time, steps, crawls = meters
             trial = method(self.rates, state, slope, step, self.scale)
             size = self.tolerance * (0.02 * self.scale + np.abs(state[:-1]))
             error = np.fmin(np.abs(trial.error[:-1] / size).max(axis=0), 1e9)
             good = error <= 1
-            escaped = ~between(*self.bounds, trial.state[:-1])
+            escaped = self.is_out(trial.state[:-1])
             if method is explicit:  # a stiff state's slope says little of its path
                 middle = (state + trial.state) / 2 + step / 8 * (slope - trial.slope)
-                escaped |= ~between(*self.bounds, middle[:-1])
+                escaped |= self.is_out(middle[:-1])
             escaped &= good
             state, slope = np.where(good, trial.state, state), np.where(good, trial.slope, slope)
             time += good * step

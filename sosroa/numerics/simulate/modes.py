@@ -19,11 +19,14 @@ class FastModes:
         self._inverse = np.zeros((flow.n, flow.n))  # of the Jacobian, on the fast modes alone
         if self.decay:
             scaled = flow.jacobian * widths / self._widths
-            t, z, k = scipy.linalg.schur(scaled, sort=lambda re, _: re < -self.decay / 2)
+            t, z, k = scipy.linalg.schur(scaled, sort=self._is_fast)
             coupling = scipy.linalg.solve_sylvester(t[:k, :k], -t[k:, k:], t[:k, k:])
             self._inverse = (
                 z[:, :k] @ np.linalg.solve(t[:k, :k], np.hstack([np.eye(k), coupling])) @ z.T
             )
+
+    def _is_fast(self, real: float, imaginary: float) -> bool:
+        return bool(self.flow.linear.rates(np.array(real + 1j * imaginary)).real < -self.decay / 2)
 
     def lag(self, velocities: Array) -> Array:
         """How far from the slow manifold a point with that velocity is, in half-widths."""

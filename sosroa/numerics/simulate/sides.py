@@ -4,6 +4,7 @@ import numpy as np
 
 from sosroa.kernel.dynamics.recast import Recast
 from sosroa.model.numeric import Array, vectorise
+from sosroa.numerics.simulate.linear import Linear
 
 
 def one_sided_jacobians(recast: Recast, point: Array, mean: Array) -> Array:
@@ -21,19 +22,22 @@ def one_sided_jacobians(recast: Recast, point: Array, mean: Array) -> Array:
     return np.array(sides) if len(sides) > 1 else mean[None]
 
 
-def common_form(form: Array, sides: Array) -> Array:
+def common_form(form: Array, sides: Array, linear: Linear) -> Array:
     """`form`, moved until it decays under every side at half the best rate that was found.
 
     With P = T^T T, the rate under A is the top eigenvalue of the symmetric part of M = T A T^-1.
     T -> (I + E) T changes M by E M - M E, which gives the gradient of a smooth maximum of them all.
+    A map adds half of M^T M to that part.
     """
     roots, step, speed = [np.linalg.cholesky(form).T], 0.1, np.abs(np.linalg.eigvals(sides)).max()
 
     def measure(root: Array, softness: float) -> tuple[float, float, Array]:
         images = root @ sides @ np.linalg.inv(root)
-        rates, vectors = np.linalg.eigh(images + images.transpose(0, 2, 1))
+        rates, vectors = np.linalg.eigh(-linear.loss(np.eye(len(root)), images))
         weights = np.exp((rates - rates.max()) / softness)
         pull = vectors * weights[:, None] @ vectors.transpose(0, 2, 1)
+        if linear.is_map:
+            pull = pull + pull @ images.transpose(0, 2, 1)
         slope = (images @ pull - pull @ images).sum(axis=0).T
         return rates.max() + softness * np.log(weights.sum()), rates.max(), slope
 

@@ -9,7 +9,7 @@ from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.theorems.statement import Bernstein
 from sosroa.model.box import ends_of, even
 from sosroa.model.numeric import Array
-from sosroa.numerics.evaluation import Sublevel, bernstein_evaluator
+from sosroa.numerics.evaluation import Sublevel, bernstein_evaluator, stepwise
 from sosroa.numerics.simulate.converse import converse
 from sosroa.numerics.simulate.flow import Flow
 from sosroa.numerics.simulate.sampling import on_faces
@@ -47,7 +47,7 @@ def best_rate(
     def gain(rate: float) -> int:
         clock.tick("choosing lambda")
         evaluate = bernstein_evaluator(flow, box, [degree] * flow.n, converse(integral, rate))
-        value, measure = escape(flow, evaluate, box, hole)(points)
+        value, measure = escape(flow, stepwise(flow, evaluate), box, hole)(points)
         return int((counted & (value < value[measure >= 0].min(initial=np.inf))).sum())
 
     positive = integral[np.isfinite(integral) & (integral > 0)]

@@ -168,7 +168,9 @@ def _fits(setup: Setup, sampler: Sampler, is_stated: bool) -> Iterator[tuple[Opt
     is_sparse = n >= 6 and setup.settings.effort != "high" and not wanted
     is_dear = n >= tuning.DEAR_STATES and not by_sos and not setup.settings.time_limit
     for degree in ladder:
-        basis = Basis(axes, degree, even_only, tuning.MIXED_DEGREE if is_sparse else 0)
+        basis = Basis(
+            axes, degree, even_only, tuning.MIXED_DEGREE if is_sparse else 0, setup.flow.is_map
+        )
         train(setup, optimizer, basis)
         if degree == ladder[-1]:
             yield optimizer, not reserves

@@ -34,6 +34,7 @@ class Samples:
     lean: Array  # see `Fit.breaches`
     exempt: Array  # in the hole, where V need not decrease
     weight: Array  # of a breach
+    unit: Array  # what the velocities were divided by
 
     def __len__(self) -> int:
         return len(self.gain)
@@ -69,13 +70,13 @@ class Fit:
         # V and its gradient are held at zero at the equilibrium, which sets the scale of the
         # margins.
         n = len(basis.axes)
-        origin = basis.inputs(np.zeros((n, n + 1)), np.eye(n, n + 1))
+        origin = basis.inputs(np.zeros((n, n + 1)), np.eye(n, n + 1), 0)
         pins = basis.sums.design([*origin, np.arange(n + 1) == n, 1])
         self._pins = scipy.linalg.orth(pins / (np.linalg.norm(pins, axis=0) + 1e-300))
 
     def use(self, samples: Samples) -> None:
         self.samples = samples
-        self._inputs = np.array(self.basis.inputs(samples.points, samples.velocities))
+        self._inputs = np.array(self.basis.inputs(samples.points, samples.velocities, samples.unit))
         self._is_free = np.isnan(samples.lean)
         # Near the equilibrium V' is a small difference of large terms, and needs all the digits.
         self._speeds = np.abs(samples.velocities / self._widths).max(axis=0)

@@ -21,6 +21,8 @@ from sosroa.runtime.clock import Clock
 
 # Flow into a face slower than this, in half-widths per unit of the slowest decay, is not relied on.
 INWARD = 0.03
+_BRISK = 0.1  # a map that decays faster than this per step needs no more room at a face for that
+_CLEARANCE = 1e-3  # from a constraint, as a share of the equilibrium's own
 
 Rate = Callable[[Array, Array], Array]  # from points and velocities to V'
 
@@ -91,6 +93,8 @@ class Sampler:
     def velocities(self, points: Array, rate: Rate | None = None) -> Array:
         """With uncertain parameters: for the values that make `rate` highest, or for any."""
         each = np.array([flow(points) for flow in self.flow.variants])
+        if self.flow.is_map:  # V is vast outside the box, and a point that lands there is lost
+            each = np.clip(points + each, *ends_of(self.box)) - points
         if len(each) == 1:
             return each[0]
         if rate is None:
@@ -100,8 +104,20 @@ class Sampler:
         return np.take_along_axis(each, chosen[None, None], axis=0)[0]
 
     def outflow(self, points: Array) -> Array:
-        """The highest outward speed through the faces that each point lies on."""
-        return np.max([outflow(self.box, points, f(points)) for f in self.flow.variants], axis=0)
+        """The highest outward speed through the faces that each point lies on, or inner walls."""
+        if self.flow.is_map:
+            return self.inner_outflow(points)
+        speed = np.max([outflow(self.box, points, f(points)) for f in self.flow.variants], axis=0)
+        return np.maximum(speed, self.inner_outflow(points)) if self.flow.constraints else speed
+
+    def inner_outflow(self, points: Array) -> Array:
+        """On the same scale: how far a constraint fails, or a map lands outside the box."""
+        flow = self.flow
+        each = [flow.shortfall(points) * (INWARD * flow.pace / _CLEARANCE)]
+        for variant in flow.variants if flow.is_map else ():
+            beyond = outflow(self.box, points, variant(points), is_map=True)
+            each.append(beyond * max(flow.pace / _BRISK, 1))
+        return np.max(each, axis=0)
 
     def samples(
         self,
@@ -120,9 +136,8 @@ class Sampler:
         exempt = np.zeros(count, bool) if can_decrease else self.hole.height(points) < 0.8
         leaving = self.outflow(points) > -INWARD * self.flow.pace
         lean = np.where(lost | leaving, 1, np.nan)
-        return Samples(
-            points, velocities / unit, eps, gain + np.zeros(count), lean, exempt, np.ones(count)
-        )
+        gains = gain + np.zeros(count)
+        return Samples(points, velocities / unit, eps, gains, lean, exempt, np.ones(count), unit)
 
     def integrals(
         self, points: Array, safe: Pointwise | None = None, steps: int = tuning.SIMULATION_STEPS

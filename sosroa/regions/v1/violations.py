@@ -65,7 +65,11 @@ class Violations:
         cloud = climb(self.loss_of_margin, starts, bounds, sampler.rng, rounds, 0.03)[0]
         few = np.hstack([cloud[:, :: tuning.ASCENDING], seeds])
         ends = np.hstack([cloud, ascend(self._inside, few, bounds, units, steps)[0]])
-        ends = np.hstack([ends, self._exits(np.hstack([pool, ends]), seeds, steps)])
+        pool = np.hstack([pool, ends])
+        if not sampler.flow.is_map:
+            ends = np.hstack([ends, self._exits(pool, seeds, steps)])
+        if sampler.flow.is_map or sampler.flow.constraints:
+            ends = np.hstack([ends, self._inner_exits(pool, seeds, steps)])
         return ends, self.loss_of_margin(ends)
 
     def _winners(self, scores: Array, count: int) -> Array:
@@ -103,6 +107,22 @@ class Violations:
 
         bounds = np.where(pinned, starts, low), np.where(pinned, starts, high)
         return ascend(pair, starts, bounds, units, steps)[0]
+
+    def _inner_exits(self, pool: Array, seeds: Array, steps: int) -> Array:
+        """The same for the walls inside the box: constraints, and where a map lands outside."""
+        sampler, box = self.sampler, self.sampler.box
+
+        def pair(points: Array) -> Array:
+            below = 1 + (1 - self.value(points)) / sampler.margins.delta
+            return np.array([self._leaving(sampler.inner_outflow(points)), below])
+
+        leaving, below = pair(pool)
+        depth = below[leaving > 0]
+        chosen = np.append(self._winners(depth, self.chains // 3), best_of(depth, self.chains // 8))
+        # An obstacle may be too small for any point to hit, so the nearest misses start too.
+        misses = best_of(np.where((leaving <= 0) & (below > 0), leaving, -np.inf), self.chains // 8)
+        starts = np.hstack([pool[:, leaving > 0][:, chosen], pool[:, misses], seeds])
+        return ascend(pair, starts, ends_of(box), half_widths(box)[:, None], steps)[0]
 
     def _dips(self) -> Array:
         """Low points near the box's edges at which V falls outwards: the slopes of islands.
@@ -147,6 +167,6 @@ class Violations:
         basis, box = self.fit.basis, self.sampler.box
         (low, high), widths = ends_of(box), half_widths(box)
         steps = [np.broadcast_to(step[:, None], points.shape) for step in np.diag(widths)]
-        gradient = np.array([basis.along(self.fit.coefficients, points, v)[1] for v in steps])
+        gradient = np.array([basis.along(self.fit.coefficients, points, v, 0)[1] for v in steps])
         gradient *= (low < points) & (points < high)
         return gradient / ((gradient**2).sum(axis=0) + 1e-12) * widths[:, None]

@@ -42,9 +42,8 @@ def prove_local(setup: Setup, function: Function, box: Box) -> Draft:
     setup.clock.say("proving gamma3 and eta")
     flow, given = setup.flow, setup.request.levels.get("gamma3")
     evaluate = evaluator(flow, function)
-    damped = (
-        damped_states(flow, function) if isinstance(function, Formula) and flow.is_hurwitz else []
-    )
+    may_be_energy = isinstance(function, Formula) and flow.is_hurwitz and not flow.is_map
+    damped = damped_states(flow, function) if may_be_energy else []
     strict = None
     with setup.clock.stage("falsifier"):
         if damped:
@@ -189,6 +188,8 @@ def _rise(setup: Setup, function: Function, box: Box, floor: float) -> float:
 def _refutes(setup: Setup, claim: Claim, point: Array, strict: Formula | None) -> bool:
     """S2's box and LaSalle's variant are our choices, so there the point must also diverge."""
     if (claim.group, claim.role) == (Group.GAMMA3, Role.DECREASE) and strict is None:
+        return True
+    if claim.role is Role.CONSTRAINT:
         return True
     if claim.role in (Role.HOLDS_CORE, Role.DEFINED):
         return False

@@ -77,7 +77,8 @@ def draft_for_ranges(setup: Setup) -> Draft:
         size = quadratic(points)[0]
         # The core will be smaller than this, and in it V2 is as good as the form.
         rising = np.where(size > core_level / 100, rate / (flow.pace * scale * size), -np.inf)
-        return value, np.maximum(rising, outflow(box, points[:n], np.array(velocities)) / flow.pace)
+        leaving = outflow(box, points[:n], np.array(velocities), flow.is_map) / flow.pace
+        return value, np.max([rising, leaving, flow.shortfall(points[:n])], axis=0)
 
     floor = float(evaluate(np.vstack([family.centres, family.shifts]))[0].max())
     scale = abs(float(evaluate(family.rim(core_level, setup.rng))[0].mean()) - floor) / core_level
@@ -140,7 +141,11 @@ def _joint(flow: Flow, function: Function) -> VectorFunction:
 
     def evaluate(points: Array) -> Array:
         values, velocities = own(points + about), field(points + origin)
-        return np.vstack([values[0], (values[1:] * velocities).sum(axis=0), velocities])
+        change = (values[1:] * velocities).sum(axis=0)
+        if flow.is_map:
+            later = np.vstack([points[: flow.n] + velocities, points[flow.n :]])
+            change = own(later + about)[0] - values[0]
+        return np.vstack([values[0], change, velocities])
 
     return evaluate
 
@@ -150,7 +155,7 @@ def _family(setup: Setup) -> _Family:
     flow, ranges, n = setup.flow, setup.theory.ranges, setup.flow.n
     shifts = np.hstack([np.array(corners(ranges), float).T, even(ranges, 80 * len(ranges))])
     rests, jacobians = follow_equilibrium(flow.recast, shifts)
-    growth = np.linalg.eigvals(jacobians).real.max(axis=1)
+    growth = flow.linear.rates(np.linalg.eigvals(jacobians)).real.max(axis=1)
     if growth.max() > -1e-11 * flow.speed:
         raise NotProved(
             f"[uncertain]: at {_values(flow, shifts[:, growth.argmax()])} the linearisation does "
@@ -159,8 +164,8 @@ def _family(setup: Setup) -> _Family:
     ellipsoid = best_ellipsoid(flow, setup.local_box, setup.rng)
     first = flow.rescaled_form() if ellipsoid is None else ellipsoid.form / ellipsoid.level
     # Half of the cost that made the nominal form large, and half of an even one, for a margin.
-    cost = -(first @ flow.jacobian + flow.jacobian.T @ first) / 2 + flow.pace * first
-    exact = np.array([scipy.linalg.solve_continuous_lyapunov(j.T, -cost) for j in jacobians])
+    cost = flow.linear.loss(first, flow.jacobian) / 2 + flow.pace * first
+    exact = np.array([flow.linear.form_with_loss(j, cost) for j in jacobians])
 
     scale = half_widths(setup.local_box)[:, None]
     for centre_powers, basis in _bases(shifts):  # noqa: B007
@@ -172,7 +177,7 @@ def _family(setup: Setup) -> _Family:
     for powers, table in _bases(shifts):
         entries = np.linalg.lstsq(table.T, exact.reshape(len(exact), -1))[0]
         forms = (table.T @ entries).reshape(-1, n, n)
-        losses = -(forms @ jacobians + jacobians.transpose(0, 2, 1) @ forms)
+        losses = flow.linear.loss(forms, jacobians)
         margin = min(scipy.linalg.eigvalsh(loss, cost)[0] for loss in losses)
         candidates.append((margin, powers, entries.reshape(-1, n, n), forms))
         if margin > tuning.FORM_MARGIN:

@@ -77,7 +77,7 @@ def drafts_with_v2(setup: Setup) -> Iterator[Draft]:
 
 
 def _has_sectors(setup: Setup) -> bool:
-    return setup.flow.is_hurwitz and not setup.flow.system.uncertain
+    return setup.flow.is_hurwitz and not (setup.flow.system.uncertain or setup.flow.is_map)
 
 
 def _as_asked(setup: Setup) -> Draft:
@@ -107,7 +107,7 @@ def _as_asked(setup: Setup) -> Draft:
     # The falsifier could overlook a set that is a mere speck in the user's box.
     tight = box if is_stated else intersection(box, ellipsoid.box(4))
     attempts: list[tuple[Function, Box]] = [(function, tight)]
-    if setup.prover.prefers_sos and flow.periods and not is_stated:
+    if setup.prover.prefers_sos and not flow.is_map and flow.periods and not is_stated:
         attempts.insert(0, _in_sines(setup, ellipsoid))
     for attempt in attempts:
         try:
