@@ -50,7 +50,15 @@ FREE_FALL = 0.01
 CUT_PRICES = 0.6, 3
 LATE_FALL = 0.12
 REFIT_FALL = 0.3  # of a level; rather than lose more, V1 is fitted again with wider margins
-MOST_WIDENING = 4  # of the margin on V', in a slab whose program failed
+TRIES_AHEAD = 5  # that a slab which must be cut usually takes, with all its parts
+WIDENING = 1.2, 3  # of the margin on V', in a slab whose program failed: the least and the most
+# Shares of the samples that a quadratic must hold: to be more than a speck on its slabs, and for a
+# quartic to be worth a program of minutes, which it takes from so many axes on.
+VISIBLE_SHARE = 0.001
+PROMISING_SHARE, DEAR_AXES = 0.01, 9
+# A second V1 is fitted if the first took less than this share of the work, kept this much of its
+# fit, and holds less than this share of the samples.
+CHEAP_PROOF, WELL_KEPT, ROOM_LEFT = 0.45, 0.85, 0.9
 
 
 # V2

@@ -27,8 +27,6 @@ from sosroa.provers.sos import TooLarge
 from sosroa.provers.subdivision import Broken, Slide
 from sosroa.runtime.clock import Clock
 
-_TRIES_AHEAD = 5  # that a slab which must be cut usually takes, with all its parts
-
 
 class TooThin(NotProved):
     """The claim holds by too little for affordable slabs, at any level worth having."""
@@ -150,7 +148,7 @@ class _Search:
         hard = sum(
             float(self.rise) + need > tuning.REFIT_FALL * self.span for need in needs.values()
         )
-        return hard * _TRIES_AHEAD * self.dearest / self.work
+        return hard * tuning.TRIES_AHEAD * self.dearest / self.work
 
     def _bearable(self, node: _Node, committed: float) -> float:
         """The fall of the level that is preferred to cutting this slab."""

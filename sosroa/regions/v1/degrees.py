@@ -20,7 +20,14 @@ from sosroa.regions.setup import Setup
 from sosroa.regions.v1.gamma2 import as_stage, hole_of, obstacle_of, prove_outer
 from sosroa.regions.v1.optimized import Optimizer
 from sosroa.regions.v1.sampler import Margins, Sampler
-from sosroa.regions.v1.slabs import affords_another, bolder, on_trial, widened
+from sosroa.regions.v1.slabs import (
+    affords_another,
+    bolder,
+    is_dead_end,
+    on_trial,
+    suited_to,
+    widened,
+)
 from sosroa.regions.v2.gamma3 import Draft
 from sosroa.runtime import cores
 
@@ -145,7 +152,7 @@ def raise_degree(setup: Setup, base: Draft, sampler: Sampler) -> Generator[Draft
                 break
         if last and not (is_stated or setup.request.v1.degree) and best > _enough(setup, degree):
             break
-    if last and is_free and best < tuning.PROVED_SHARE and affords_another(setup, kept):
+    if last and is_free and affords_another(setup, best, kept):
         stage = as_stage(setup, base, last)
         optimizer = optimizer.continued(bolder(optimizer.sampler, hole_of(setup, stage)))
         train(setup, optimizer, optimizer.fit.basis)
@@ -172,11 +179,12 @@ def _fits(setup: Setup, sampler: Sampler, is_stated: bool) -> Iterator[tuple[Opt
             axes, degree, even_only, tuning.MIXED_DEGREE if is_sparse else 0, setup.flow.is_map
         )
         train(setup, optimizer, basis)
-        if degree == ladder[-1]:
+        if degree == ladder[-1] or is_dead_end(setup, optimizer.share()):
             yield optimizer, not reserves
-        elif is_stated or (wanted and not by_sos):
+            break
+        if is_stated or (wanted and not by_sos):
             continue
-        elif is_dear and optimizer.share() < _enough(setup, degree):
+        if is_dear and optimizer.share() < _enough(setup, degree):
             reserves.append(copy.copy(optimizer))
         else:
             yield optimizer, False
@@ -203,6 +211,7 @@ def _prove(
     `is_spare` is dropped if its proof is dear.
     """
     optimizer.sampler = replace(optimizer.sampler, hole=hole_of(setup, base))
+    setup = suited_to(setup, optimizer.fit.basis.degree, optimizer.share())
     gaps = gaps_for(setup)
     # A fit to measured data alone must learn nothing from the model's counterexamples.
     repairs = tuning.REPAIRS if optimizer.sampler.flow is setup.flow else 0
