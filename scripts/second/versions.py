@@ -21,6 +21,11 @@ KEYS = {
     "v2": dict.fromkeys(("function", "box", "core", "lasalle"), 1),
     "v1": {"function": 1},
 }
+# Keys whose meaning this checker has not been taught. It cannot judge a file with one.
+UNTAUGHT = {
+    "": {"starts": 3},
+    "system": dict.fromkeys(("map", "constraints", "constraint_order"), 3),
+}
 
 
 def keys_in_use(document: dict[str, Any], place: str) -> list[str]:
@@ -40,7 +45,8 @@ def check_version(document: Any) -> None:
     require(version >= 1, f"there is no version {version}", Malformed)
     for place, known in KEYS.items():
         for key in keys_in_use(document, place):
-            require(known.get(key, 1) <= version, f"version {version} has no {key!a}", Malformed)
+            since = (known | UNTAUGHT.get(place, {})).get(key, 1)
+            require(since <= version, f"version {version} has no {key!a}", Malformed)
     require(2 <= version <= LATEST, f"version {version} files", CannotJudge)
     for key in unknown_keys(document, "system"):
         raise CannotJudge(f"a system with the key {key!a}")

@@ -50,7 +50,7 @@ def _parts(document: dict[str, Any], labels: list[Label]) -> Iterator[tuple[byte
     """S2, each stage and V1, with their claims' names. A V1 that becomes a stage is the same."""
     levels = document["levels"]
     proofs = {proof["claim"]: proof | {"claim": None} for proof in document["proofs"]}
-    outside = ("levels", "notes", "stages", "v1", "domain", "proofs", "fault")
+    outside = ("levels", "notes", "stages", "v1", "domain", "proofs", "fault", "starts")
     context = [{k: v for k, v in document.items() if k not in outside}, levels["gamma3"]]
 
     def among(*groups: Group, stage: int = 0) -> list[Label]:

@@ -109,8 +109,13 @@ class _Search:
             raise InputError(
                 "[fault]: missing; add [fault.dynamics], and the pre-fault state as [fault.start]"
             )
+        if request.system.constraints:
+            raise InputError(
+                "[constraints]: they are proved from a region on, and not along a fault's swings; "
+                "remove them for a clearing time, or prove the region alone with certify"
+            )
         self.request, self.fault, self.settings, self.asked = (
-            request,
+            replace(request, starts={}),  # the fault gives the starts
             request.fault,
             settings,
             asked,

@@ -107,7 +107,8 @@ def refuse_conservation(system: Equations, guess: Array) -> None:
     if squares and (form := _conserved(system, symbols + squares, guess)) is not None:
         raise NotProved(
             f"[{system.section}]: {plain(text_of(form), 200)} is conserved, so solutions on its "
-            "other levels cannot reach this equilibrium; add damping, or use it to eliminate a state"
+            "other levels cannot reach this equilibrium; add damping, or use it to eliminate a "
+            "state"
         )
 
 

@@ -19,6 +19,10 @@ KEYS = {
     "system.algebraic": 2,
     "system.algebraic_order": 2,
     "system.matrices": 3,
+    "system.map": 3,
+    "system.constraints": 3,
+    "system.constraint_order": 3,
+    "starts": 3,
 }
 
 # The same for the kinds of proof.

@@ -33,6 +33,8 @@ def check_fault(
     helpers: Helpers,
 ) -> None:
     """Return only if every clearing time up to the fault's converges, given that the regions do."""
+    require(not theory.recast.system.is_map, "tubes do not follow a map")
+    require(not theory.recast.system.constraints, "tubes do not prove constraints")
     reached = Fraction(0)
     try:
         if plans is not None:

@@ -10,7 +10,6 @@ from sosroa.kernel.arithmetic.balls import rational
 from sosroa.kernel.arithmetic.budget import spend
 from sosroa.kernel.arithmetic.chebyshev import Array, upward
 from sosroa.kernel.dynamics.system import Equations
-from sosroa.kernel.errors import require
 from sosroa.kernel.expr.graph import ZERO, lowered
 from sosroa.kernel.proofs.tube.floats import Atoms, Forms, slope_bounds, values_of
 from sosroa.kernel.proofs.tube.program import Program
@@ -25,8 +24,6 @@ class Field:
     """
 
     def __init__(self, system: Equations, ranges: Sequence[Span] = ()) -> None:
-        require(not system.is_map, "tubes do not follow a map")
-        require(not system.constraints, "tubes do not prove constraints")
         self.n = n = len(system.states)
         program = Program(system.symbols)
         for p, (low, high) in zip(system.axes[n:], ranges, strict=True):
