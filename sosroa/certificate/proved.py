@@ -11,6 +11,9 @@ from sosroa.kernel.format.contents import Contents
 from sosroa.model.system import System, as_system
 
 if TYPE_CHECKING:
+    from sosroa.certificate.functions import ProvedFunction
+    from sosroa.certificate.identities import Identity
+    from sosroa.kernel.theorems.statement import Region
     from sosroa.kernel.theorems.union import Union
 
 
@@ -66,6 +69,34 @@ class Proved:
     def provers(self) -> list[str]:
         """The kinds of proof that it holds."""
         return sorted(set().union(*self._contents.kinds.values()))
+
+    @cached_property
+    def v1(self) -> "ProvedFunction | None":
+        """V1, with the level gamma2; None if there is none."""
+        outer = self._contents.statement.outer
+        return None if outer is None else self._function(outer, "V1")
+
+    @cached_property
+    def v2(self) -> "ProvedFunction":
+        """V2, with the level gamma3."""
+        return self._function(self._contents.statement.local.region, "V2")
+
+    @cached_property
+    def stages(self) -> tuple["ProvedFunction", ...]:
+        """The functions of any sets that lead from V1's to V2's, the innermost first."""
+        regions = enumerate(self._contents.statement.stages, 1)
+        return tuple(self._function(region, f"stage {k}") for k, region in regions)
+
+    def _function(self, region: "Region", name: str) -> "ProvedFunction":
+        from sosroa.certificate.functions import ProvedFunction
+
+        return ProvedFunction(self._contents, region, name)
+
+    def sums_of_squares(self) -> list["Identity"]:
+        """The multipliers and Gram matrices of each proof by sums of squares that it holds."""
+        from sosroa.certificate.identities import identities
+
+        return identities(self._contents)
 
     def contains(self, points: ArrayLike | dict[str, Any]) -> Any:
         """Whether points are proved to converge: N booleans for shape (N, n), one for one point.

@@ -11,13 +11,13 @@ import sys
 from collections.abc import Sequence
 
 from sosroa import __version__
-from sosroa.cli import cct, certify, check, example, plot, screen
+from sosroa.cli import cct, certify, check, example, export, plot, screen
 from sosroa.cli.streams import forgiving_streams
 from sosroa.errors import InputError, NotProved, SosroaError, outcome_of, plain
 from sosroa.runtime.files import matching
 from sosroa.runtime.interrupts import stop_on_sigterm
 
-_COMMANDS = (certify, check, plot, example, cct, screen)
+_COMMANDS = (certify, check, export, plot, example, cct, screen)
 _EXIT = "Exit status: 0 proved; 1 not proved, refuted or rejected; 2 bad input."
 
 
