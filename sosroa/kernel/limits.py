@@ -24,6 +24,7 @@ GRAM = 1000  # rows of one Gram factor
 STAGES = 16
 DEPTH = 200  # halvings from a claim's box to a leaf
 CELLS = 2**23  # of one subdivision proof
+CELL_ORDER = 6  # of the Taylor models in a proof by cells
 
 
 def at_most(value: float, limit: int, what: str) -> None:

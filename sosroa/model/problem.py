@@ -18,6 +18,7 @@ from sosroa.kernel import limits
 from sosroa.kernel.arithmetic.balls import is_finite, precision
 from sosroa.kernel.expr.enclosure import enclose
 from sosroa.kernel.expr.names import normal_name, suggestion
+from sosroa.model.networks import beside
 from sosroa.model.printing import as_text, outwards
 from sosroa.model.system import SECTIONS, System, with_constraints, with_dynamics
 from sosroa.runtime.files import FilePath, encoding_doubt, label, read_text
@@ -172,6 +173,7 @@ def load_problem(path: FilePath) -> Problem:
                 "starts",
             ),
         )
+        tables["networks"] = beside(Path(path), tables.get("networks"))
         system = System(**{section: tables.pop(section, {}) for section in SECTIONS})
         return Problem(system, name=tables.pop("name", Path(path).stem), **tables)
     except InputError as error:

@@ -18,6 +18,7 @@ SECTIONS = (
     "matrices",
     "map",
     "constraints",
+    "networks",
 )
 
 
@@ -33,6 +34,10 @@ class System(Equations):
     `Y(a, b)[0]` is the first entry of Y times the vector (a, b). A decimal means exactly that
     decimal. Everything is kept as text, in attributes of those names, so a certificate is about
     precisely what it shows.
+
+    `networks` maps a name to the path of an ONNX file, or to layers such as
+    `[(W1, b1, "tanh"), (W2, b2)]`, whose floats mean their exact binary values. `net(a, b)` is
+    then its output, or `net(a, b)[0]` the first of several.
     """
 
     def __init__(
@@ -46,14 +51,19 @@ class System(Equations):
         matrices: Table | None = None,
         map: Table | None = None,
         constraints: Table | None = None,
+        networks: Table | None = None,
     ) -> None:
+        from sosroa.model.networks import as_network
         from sosroa.model.printing import as_inequality, as_range, as_rows, as_text
 
         given = dynamics, parameters, uncertain, definitions, algebraic, matrices, map, constraints
-        tables = {s: _by_name(table, s) for s, table in zip(SECTIONS, given, strict=True)}
+        tables = {
+            s: _by_name(table, s) for s, table in zip(SECTIONS, (*given, networks), strict=True)
+        }
         inequalities = tables.pop("constraints")  # their names are only labels
         names = {name: section for section, table in tables.items() for name in table}
         ranges, arrays = tables.pop("uncertain"), tables.pop("matrices")
+        nets = {name: as_network(net, name) for name, net in tables.pop("networks").items()}
         if both := [name for name in ranges if name in tables["parameters"]]:
             raise InputError(
                 f"[uncertain] {plain(both[0])}: also under [parameters]; remove it there, since a "
@@ -64,12 +74,12 @@ class System(Equations):
             for section, table in tables.items()
         }
         texts["matrices"] = {name: as_rows(array, name) for name, array in arrays.items()}
-        known = constants(texts["parameters"], names, texts["matrices"]) if ranges else {}
+        known = constants(texts["parameters"], names, texts["matrices"], nets) if ranges else {}
         texts["uncertain"] = {k: as_range(v, k, known) for k, v in ranges.items()}
         texts["constraints"] = {
             k: as_inequality(v, f"[constraints] {plain(k)}", names) for k, v in inequalities.items()
         }
-        super().__init__(**texts)
+        super().__init__(**texts, networks=nets)
         _freeze(self)
 
     def __repr__(self) -> str:

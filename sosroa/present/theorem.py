@@ -32,6 +32,10 @@ def theorem(contents: Contents) -> str:
     named = {**system.definitions, **system.parameters}
     lines += [f"  where {name} = {whole(text)}" for name, text in named.items()]
     lines += [f"  where {name} = {_matrix(rows)}" for name, rows in system.matrices.items()]
+    lines += [
+        f"  where {name} is the stored network {network.summary}, in real arithmetic"
+        for name, network in system.networks.items()
+    ]
     lines += [f"  for {line}" for line in ranges(statement)]
     goal = "that value's own equilibrium, near" if system.uncertain else "the equilibrium"
     lines += [f"every solution that starts in one of these sets converges to {goal}"]

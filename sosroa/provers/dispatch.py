@@ -11,6 +11,7 @@ from sosroa.kernel.proofs.reductions import branches_of, kink_in, multiplied
 from sosroa.kernel.theorems.claims import Claim
 from sosroa.kernel.theorems.labels import Role
 from sosroa.model.lifting import without_denominators
+from sosroa.provers.cells import has_network, prove_by_cells
 from sosroa.provers.slabs.search import Budget, prove_on_slabs
 from sosroa.provers.sos import Allowance, TooLarge, prove_by_sos
 from sosroa.provers.subdivision import Broken, Slide, off_branch, prove_by_subdivision
@@ -34,12 +35,20 @@ class Prover:
     def prefers_sos(self) -> bool:
         return self.mode == "sos" or (self.mode == "auto" and self.recast.n >= MANY_STATES)
 
+    @property
+    def by_cells(self) -> bool:
+        """In the other provers each neuron multiplies the degree, or doubles the branches."""
+        return not self.prefers_sos and has_network(self.recast.system)
+
     def prove(self, claim: Claim, slide: Slide | None = None) -> Proof:
         """A proof of the claim, or NotProved. Cells and slabs may use `slide` to lower a level."""
         recast, option = self.recast, claim.rate_option
         if claim.role is Role.DEFINED and is_bounded(recast, claim, 0):
             return Bound()
         try:
+            if self.by_cells and claim.vanishing != "weak":
+                with self.clock.stage("cells"):
+                    return prove_by_cells(recast, claim, self.clock, self.work, slide)
             if option is not None and not self.slabs_first:  # they would raise the degree
                 _, denominators = without_denominators(recast, claim.options[option].poly)
                 if denominators:

@@ -12,7 +12,7 @@ from sosroa.errors import NotProved, Refuted
 from sosroa.kernel.arithmetic.balls import rational
 from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.arithmetic.polynomial import Poly
-from sosroa.kernel.proofs.kinds import Bound, Proof, Slab, Subdivision, leaves
+from sosroa.kernel.proofs.kinds import Bound, Cells, Proof, Slab, Subdivision, leaves
 from sosroa.kernel.theorems.claims import Claim
 from sosroa.kernel.theorems.labels import Group, Role
 from sosroa.model.box import ends_of, short
@@ -78,7 +78,10 @@ def _pass(
     proofs = {}
     # The decrease costs the most, so it comes last, when the others have settled the level.
     for claim in sorted(level.claims(value), key=lambda claim: claim.role is Role.DECREASE):
-        sliding = [o.poly is level.function and o.offset == -value for o in claim.options]
+        sliding = [
+            not o.decrease_of and o.offset == -value and o.poly is level.function
+            for o in claim.options
+        ]
         fixed = tuple(
             o.offset for o, slides in zip(claim.options, sliding, strict=True) if not slides
         )
@@ -95,7 +98,7 @@ def _pass(
 
 
 def _survives_lowering(proof: Proof) -> bool:
-    return all(isinstance(leaf, Subdivision | Slab | Bound) for leaf in leaves(proof))
+    return all(isinstance(leaf, Subdivision | Cells | Slab | Bound) for leaf in leaves(proof))
 
 
 def stated(

@@ -6,6 +6,7 @@ from sosroa.certificate.writer.entries import Json, packed
 from sosroa.kernel.proofs.kinds import (
     Bound,
     Branch,
+    Cells,
     Cut,
     Ellipsoids,
     Linearisation,
@@ -49,6 +50,14 @@ def write_proof(proof: Proof) -> Json:
         ]
         body = {"option": proof.option, "denominators": denominators}
         return {"kind": "multiply"} | body | {"proof": write_proof(proof.parts[0])}
+    if isinstance(proof, Cells):
+        return {
+            "kind": "cells",
+            "order": proof.order,
+            "cover": "surface" if proof.is_radial else "box",
+            "axes": packed(proof.axes, "u1"),
+            "weights": packed(proof.weights, "<f4"),
+        }
     if isinstance(proof, Slab):
         return _slab(proof)
     if isinstance(proof, Subdivision):

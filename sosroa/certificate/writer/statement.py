@@ -6,6 +6,7 @@ from fractions import Fraction
 from sosroa.certificate.writer.entries import Json
 from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.dynamics.system import Equations
+from sosroa.kernel.expr.network import Network
 from sosroa.kernel.format.versions import FORMAT, VERSION
 from sosroa.kernel.theorems.statement import Bernstein, Formula, Function, Region, Statement
 
@@ -80,4 +81,20 @@ def _system(system: Equations) -> Json:
             body |= {f"{key.removesuffix('s')}_order": list(table), key: dict(table)}
     if system.matrices:
         body["matrices"] = dict(system.matrices)
+    if system.networks:
+        body["networks"] = {name: _network(net) for name, net in system.networks.items()}
     return body
+
+
+def _network(network: Network) -> Json:
+    layers = [
+        {
+            "reads": layer.reads,
+            "weights": [list(map(str, row)) for row in layer.weights],
+            "bias": list(map(str, layer.bias)),
+            "activation": layer.activation,
+            "parameters": list(map(str, layer.parameters)),
+        }
+        for layer in network.layers
+    ]
+    return {"inputs": network.inputs, "layers": layers}

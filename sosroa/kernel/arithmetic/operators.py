@@ -55,6 +55,9 @@ class Operator:
     bends_one_way: bool = False
     third_derivative: int | None = None
 
+    # For cells: whether phi rises on the whole line, and stays within [-2, 2].
+    saturates: bool = False
+
     # For tubes: a bound on |phi'| on a complex box, not finite if that meets a pole or a cut.
     slope: Callable[[Any], Number] = lambda z: NAN
 
@@ -207,6 +210,7 @@ _TABLE = [
         ball=arb.tanh,
         series=lambda t: 1 - 2 / ((2 * t).exp() + 1),
         modulus=_tanh_modulus,
+        saturates=True,
         third_derivative=2,
         slope=lambda z: 1 / (z.imag.cos().abs_lower() ** 2 + z.real.abs_lower().sinh() ** 2),
     ),
@@ -235,6 +239,7 @@ _TABLE = [
         ball=arb.atan,
         series=lambda t: t.atan(),
         modulus=lambda left, right, height: arb.pi() / 2 + height.atanh() if height < 1 else NAN,
+        saturates=True,
         third_derivative=2,
         slope=lambda z: 1 / (1 - z.imag.abs_upper() ** 2).max(0),
     ),

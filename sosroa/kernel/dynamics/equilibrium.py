@@ -89,7 +89,7 @@ def _check_krawczyk(system: Equations, centre: Point, radii: Point, box: Point) 
 def _exact_coordinates(system: Equations, centre: Point, radii: Point) -> Point:
     """An equation such as w - 1 = 0 fixes its state exactly, which LaSalle's condition needs."""
     exact = {}
-    for f in lowered(system.field) if system.matrices else system.field:
+    for f in lowered(system.field) if system.has_products else system.field:
         if len(f.symbols) != 1 or not f.symbols <= radii.keys():
             continue
         (x,) = f.symbols

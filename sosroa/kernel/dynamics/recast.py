@@ -70,7 +70,7 @@ class Recast:
     def convert(self, root: Node, about: Point) -> Poly:
         """root(about + y), where `about` is `point` or `zero`."""
         polys = self._polys[about is self.zero]
-        if self.system.matrices:
+        if self.system.has_products:
             (root,) = lowered([root])
         for node in walk([root], lambda node: node.symbols and node not in polys):
             if node in polys:

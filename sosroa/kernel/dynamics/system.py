@@ -14,6 +14,7 @@ from sosroa.kernel.expr.graph import PI, ZERO, Node, gradients, substitute, symb
 from sosroa.kernel.expr.inequality import parse_inequality
 from sosroa.kernel.expr.matrix import MOST_SIDE, Matrix
 from sosroa.kernel.expr.names import PI_NAMES, check_name
+from sosroa.kernel.expr.network import Network
 from sosroa.kernel.expr.parser import FUNCTIONS, Expression, Guard, Meaning, decimal, parse
 
 Texts = Mapping[str, str]
@@ -29,6 +30,7 @@ _TABLES = {
     "parameters": limits.PARAMETERS,
     "definitions": limits.PARAMETERS,
     "matrices": limits.PARAMETERS,
+    "networks": limits.STATES,
 }
 
 
@@ -49,16 +51,19 @@ class Equations:
         *,
         map: Texts | None = None,
         constraints: Texts | None = None,
+        networks: Mapping[str, Network] | None = None,
     ) -> None:
         self.dynamics, self.parameters, self.uncertain = dynamics, parameters, uncertain
         self.definitions, self.algebraic = definitions, algebraic
-        self.matrices = matrices or {}
+        self.matrices, self.networks = matrices or {}, networks or {}
+        self.has_products = bool(matrices or networks)  # of a matrix and a vector
         self.map, self.constraints = map or {}, constraints or {}
         self.is_map = bool(map)
         self.section = "map" if map else "dynamics"  # the table that has a line for each state
         self.states = tuple(map or dynamics)
         tables = [getattr(self, section) for section in (*_TABLES, "constraints")]
-        with metered(allowance(len(str(tables)))):
+        weights = sum(network.size for network in self.networks.values())
+        with metered(allowance(len(str(tables)) + 4 * weights)):
             self.names = self._declared()  # each with its section
             self._parse_names()
             self._parse_equations()
@@ -91,7 +96,7 @@ class Equations:
 
     def _parse_names(self) -> None:
         """Three nested scopes: the constants, those and the axes, and every name."""
-        self.constants = constants(self.parameters, self.names, self.matrices)
+        self.constants = constants(self.parameters, self.names, self.matrices, self.networks)
         # An uncertain parameter is one more axis, after the states.
         self.symbols = tuple(map(symbol, self.states))
         self.axes = (*self.symbols, *map(symbol, self.uncertain))
@@ -183,12 +188,18 @@ class Equations:
         return [[row.get(x, ZERO) for x in self.symbols] for row in rows]
 
 
-def constants(parameters: Texts, homes: Texts, matrices: Mapping[str, Rows]) -> Names:
+def constants(
+    parameters: Texts, homes: Texts, matrices: Mapping[str, Rows], networks: Mapping[str, Network]
+) -> Names:
     """What a constant may use. `homes` gives the section of every name of the system."""
     advice = "is not a constant; a quantity that depends on it belongs under [definitions]"
     names: Names = dict.fromkeys(homes, advice)
     names |= dict.fromkeys(parameters, "is not defined yet; move it up")
     names |= {name: _matrix(name, rows) for name, rows in matrices.items()}
+    for name, network in networks.items():
+        if name in FUNCTIONS:
+            raise InputError(f"[networks] {name}: also a function; rename the network")
+        names[name] = network
     # A declaration such as π = "pi" gives the name no second meaning.
     declared = [name for name in PI_NAMES if name in homes]
     if all(parameters.get(name, "").strip() in PI_NAMES for name in declared):

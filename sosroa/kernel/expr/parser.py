@@ -15,6 +15,7 @@ from sosroa.kernel.expr.enclosure import enclose
 from sosroa.kernel.expr.graph import ONE, PI, ZERO, Image, Node, call, number, product, total
 from sosroa.kernel.expr.matrix import MOST_SIDE, Matrix
 from sosroa.kernel.expr.names import PI_NAMES, invisible_in, normal_name, suggestion
+from sosroa.kernel.expr.network import Network
 
 # Look-alikes that arrive by pasting. Each is one character, so columns do not move.
 _PASTED = str.maketrans("−–‐‑×⋅∗÷∕", "----***//")
@@ -53,7 +54,7 @@ class Expression:
     varies: bool = False  # whether the text mentions a variable, even one that cancels
 
 
-Meaning = Expression | Matrix | str  # text is the reason why the name may not be used here
+Meaning = Expression | Matrix | Network | str  # text is why the name may not be used here
 
 
 def parse(text: str, names: Mapping[str, Meaning], place: str) -> Expression:
@@ -166,6 +167,8 @@ class _Parser:
         meaning = self.names.get(name)
         if isinstance(meaning, Matrix):
             return self.finite(self.entry(meaning, start))
+        if isinstance(meaning, Network):
+            return self.finite(self.output(name, meaning, start))
         if self.peek() == "(" and name in FUNCTIONS:
             return self.finite(self.call(name, start))
         if isinstance(meaning, Expression):
@@ -216,7 +219,7 @@ class _Parser:
             )
         if self.peek() == "(":
             known = [each.name for each in SPELLINGS.values()] + list(_LIMITS.values())
-            known += [key for key, meaning in self.names.items() if isinstance(meaning, Matrix)]
+            known += [k for k, v in self.names.items() if isinstance(v, Matrix | Network)]
             listed = plain(", ".join(dict.fromkeys(known)), 200)
             return f"is not a supported function; {suggestion(name, known, f'use one of {listed}')}"
         if name in FUNCTIONS:
@@ -243,6 +246,15 @@ class _Parser:
             cause = f'"{name}" is a matrix with {matrix.width} columns, given {len(vector)} values'
             self.fail(f"{cause}; give one for each column, as in {name}(a, b)[0]", start)
         return Image(matrix, vector)[self.index(name, matrix.height)]
+
+    def output(self, name: str, network: Network, start: int) -> Node:
+        """net(a, b)[k] is output k of the network at the input (a, b)."""
+        inputs = self.brackets(MOST_SIDE + 1) if self.peek() == "(" else []
+        if len(inputs) != network.inputs:
+            cause = f'the network "{name}" has {network.inputs} inputs, given {len(inputs)} values'
+            self.fail(f"{cause}; give one for each, as in {name}(a, b)", start)
+        values = network.values(inputs, lambda x: self.kink(x, start))
+        return values[self.index(name, len(values))]
 
     def index(self, name: str, count: int) -> int:
         """Which of a call's values is meant. If there is only one, that need not be said."""

@@ -16,6 +16,7 @@ from sosroa.kernel.proofs.kinds import (
     TERMS,
     Bound,
     Branch,
+    Cells,
     Cut,
     Denominator,
     Ellipsoids,
@@ -56,6 +57,7 @@ class ProofReader:
             "sos": self.sos,
             "slab": self.slab,
             "subdivision": self.subdivision,
+            "cells": self.cells,
             "sector": self.sector,
             "linearisation": lambda _: Linearisation(),
             "bound": self.bound,
@@ -113,6 +115,14 @@ class ProofReader:
             weights=node["weights"].packed("<f4"),
             without=node.optional("without", lambda part: part.integers(200, 0, 0, _INDEX)) or (),
             degrees=node.optional("degrees", lambda part: part.packed("<u2")),
+        )
+
+    def cells(self, node: Entry) -> Cells:
+        return Cells(
+            order=node["order"].integer(2, limits.CELL_ORDER),
+            is_radial=node["cover"].text(("box", "surface")) == "surface",
+            axes=node["axes"].packed("u1"),
+            weights=node["weights"].packed("<f4"),
         )
 
     def sector(self, node: Entry) -> Sector:

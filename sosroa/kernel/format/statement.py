@@ -11,6 +11,7 @@ from sosroa.kernel.dynamics.system import Equations, Rows
 from sosroa.kernel.errors import plain
 from sosroa.kernel.expr.matrix import MOST_SIDE
 from sosroa.kernel.format.entries import Entry, T
+from sosroa.kernel.format.networks import read_networks
 from sosroa.kernel.theorems.statement import (
     Ball,
     Bernstein,
@@ -64,6 +65,7 @@ def read_system(system: Entry) -> Equations:
         system.optional("matrices", _matrices),
         map=steps,
         constraints=_optional_table(system, "constraints", "constraint_order", Entry.text),
+        networks=system.optional("networks", read_networks),
     )
 
 

@@ -12,6 +12,7 @@ from sosroa.kernel.errors import CertificateRejected, plain, require
 from sosroa.kernel.proofs.kinds import (
     Bound,
     Branch,
+    Cells,
     Ellipsoids,
     Linearisation,
     Proof,
@@ -53,6 +54,10 @@ def check_claim(recast: Recast, claim: Claim, proof: Proof) -> None:
         from sosroa.kernel.proofs.subdivision.check import check_subdivision
 
         check_subdivision(recast, claim, proof)
+    elif isinstance(proof, Cells):
+        from sosroa.kernel.proofs.cells.check import check_cells
+
+        check_cells(recast, claim, proof)
     elif isinstance(proof, Linearisation):
         from sosroa.kernel.proofs.linearisation import check_linearisation
 

@@ -71,6 +71,16 @@ class Subdivision:
     degrees: Array | None = None  # uint16; per halving, each option's total degree
 
 
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A tree of cells, on each leaf of which the options are enclosed anew."""
+
+    order: int  # of the Taylor models
+    is_radial: bool  # whether the cells cover the box's surface, for the mean-value form
+    axes: Array  # uint8; per cell, generation by generation: the axis that is halved, or 255
+    weights: Array  # float32; per leaf, one for each option
+
+
 @dataclass(frozen=True)
 class Linearisation:
     """The Jacobian stays near a stable matrix on the whole box. It needs no data."""
@@ -151,7 +161,7 @@ class Multiply:
     parts: tuple["Proof"]
 
 
-Leaf = SumOfSquares | Slab | Subdivision | Sector | Linearisation | Bound | Ellipsoids
+Leaf = SumOfSquares | Slab | Subdivision | Cells | Sector | Linearisation | Bound | Ellipsoids
 Proof = Leaf | Split | Branch | Multiply
 
 

@@ -59,7 +59,7 @@ class Lifting:
         require(not system.is_map, "sector conditions do not cover maps")
         nodes = [*system.symbols, *(system.expression(q, "a quantity").value for q in quantities)]
         rates = system.field
-        if system.matrices:
+        if system.has_products:
             nodes, rates = lowered(nodes), tuple(lowered(rates))
         self.bases = [arb(enclose(node, recast.point)) for node in nodes]
         self._known: dict[Node, Form] = {x: {i + 1: 1} for i, x in enumerate(system.symbols)}

@@ -28,6 +28,7 @@ class Option:
 
     source: Poly | Callable[[], Poly]
     offset: Fraction = Fraction()
+    decrease_of: Lyapunov | None = None  # V, if the polynomial is minus its change
 
     @cached_property
     def poly(self) -> Poly:
@@ -274,7 +275,7 @@ class Theory:
             yield self._claim(own, wall.box, self._above(region), Option(wall.holds))
 
     def _decrease(self, function: Function) -> Option:
-        return Option(lambda: self.of(function).decrease)
+        return Option(lambda: self.of(function).decrease, decrease_of=self.of(function))
 
     def _above(self, region: Region) -> Option:
         return Option(lambda: self.of(region.function).value, -region.level)

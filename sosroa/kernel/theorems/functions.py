@@ -68,7 +68,7 @@ class Lyapunov:
         if not isinstance(self.function, Formula):
             return self.decrease
         loss = -self.recast.dynamics.exact_change(self.nodes[0])
-        if self.system.matrices:
+        if self.system.has_products:
             (loss,) = lowered([loss])
         return self.convert(expanded(loss)).without_constant()
 

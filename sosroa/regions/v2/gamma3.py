@@ -116,6 +116,11 @@ def _routes(
     """The ways to reach the equilibrium itself: one vanishing identity, or a small core."""
     flow, mode = setup.flow, setup.prover.mode
     gaps = _GAPS[0 if flow.n <= 3 else 2 :]
+    if setup.prover.by_cells:
+        if not flow.is_hurwitz:
+            raise no_quadratic(flow)
+        yield *prove_core(setup, rough), gaps
+        return
     lyapunov = setup.theory.of(rough.region.function)
     decrease = without_denominators(flow.recast, lyapunov.decrease)[0]
     polynomial = not flow.recast.atoms_in([decrease, lyapunov.value])

@@ -24,15 +24,15 @@ def prove_core(setup: Setup, around: Sublevel) -> tuple[Region, Proofs]:
     radius = float((half_widths(around.region.box) / Ellipsoid(form, 1).reach).min())
     # On a kink the Jacobian jumps however small the core is, so each side gets its own proof.
     sos_tries = 12 if len(flow.sides) > 1 else 4 if prover.mode == "sos" else 0
-    for _ in range(60):
-        radius /= 1.5
+    for _ in range(20 if prover.by_cells else 60):
+        radius /= 4 if prover.by_cells else 1.5
         if not (around.height(radius * directions) < 0.3).all():
             continue
         level = short(radius**2, digits=2)
         core = Region(function, Ellipsoid(form, float(level)).box(1.01), level)
         try:
             *guards, decrease = setup.theory.core(core)
-            if sos_tries:
+            if sos_tries or prover.by_cells:
                 sos_tries -= 1
                 proofs = {decrease.name: prover.prove(decrease)}
             else:

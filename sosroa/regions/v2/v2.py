@@ -77,7 +77,8 @@ def drafts_with_v2(setup: Setup) -> Iterator[Draft]:
 
 
 def _has_sectors(setup: Setup) -> bool:
-    return setup.flow.is_hurwitz and not (setup.flow.system.uncertain or setup.flow.is_map)
+    flow = setup.flow
+    return flow.is_hurwitz and not (flow.system.uncertain or flow.is_map or setup.prover.by_cells)
 
 
 def _as_asked(setup: Setup) -> Draft:

@@ -1,0 +1,1 @@
+"""Proofs that enclose each option anew on each cell. See docs/soundness/cells.md."""

@@ -1,0 +1,248 @@
+"""The prover by cells: enclose each option anew on each cell, and halve those that stay open.
+
+Where a level may be lowered, the cells lowest in V go first. Whenever the work runs out, all below
+some level is then proved.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from sosroa.errors import NotProved
+from sosroa.kernel import limits
+from sosroa.kernel.dynamics.recast import Recast
+from sosroa.kernel.dynamics.system import Equations
+from sosroa.kernel.expr.graph import walk
+from sosroa.kernel.proofs.cells.bounds import convex_bound, plain_bound
+from sosroa.kernel.proofs.cells.check import LEAF, LEAST_RADIUS, Task, halved
+from sosroa.kernel.proofs.cells.models import Models, joined
+from sosroa.kernel.proofs.cells.options import Fall, batches
+from sosroa.kernel.proofs.kinds import Cells
+from sosroa.kernel.theorems.claims import Claim
+from sosroa.model.box import ends_of
+from sosroa.model.numeric import Array
+from sosroa.provers.subdivision import Broken, Slide
+from sosroa.runtime import cores
+from sosroa.runtime.clock import Clock
+
+_ACTIVATIONS = ("tanh", "abs", "exp", "atan")
+_ROOM = 1e-3  # of a bound's losses, left over for a checker whose rounding differs
+
+
+CELL_ORDERS = 4, 4, 3, 3, 2
+RADIAL_CELLS = 100
+CELLS_AT_ONCE = 512
+CELL_LOSSES = 0, 0.1, 0.5, 1
+NEURONS = 6
+CELL_BUDGET = 5
+
+
+def has_network(system: Equations) -> bool:
+    """Whether f calls a network, or so many activations that it may be one written out."""
+    calls = [node for node in walk(system.field) if node.kind in _ACTIVATIONS and node.symbols]
+    return bool(system.networks) or len(calls) >= NEURONS
+
+
+def prove_by_cells(
+    recast: Recast, claim: Claim, clock: Clock, work: float, slide: Slide | None = None
+) -> Cells:
+    """`work` bounds the numbers held for one cell, summed over the cells."""
+    is_radial = claim.vanishing is not None
+    order = 2 if is_radial else CELL_ORDERS[min(recast.n, len(CELL_ORDERS)) - 1]
+    with np.errstate(all="ignore"), cores.shared():
+        task = Task(recast, claim, order, is_radial)
+        tree = _Tree(claim, task, None if is_radial else slide)
+        most = RADIAL_CELLS * 3**recast.n if is_radial else CELL_BUDGET * work / task.size
+        tree.grow(clock, min(most, limits.CELLS))
+    return Cells(order, is_radial, *tree.written())
+
+
+@dataclass(frozen=True)
+class _Judged:
+    """Cells and what is known of them, the last axis counting the cells."""
+
+    centres: Array
+    radii: Array
+    weights: Array  # that close the cell, or all zero
+    axes: Array  # along which to halve it otherwise
+    heights: Array  # a lower bound on the option that may slide
+    middles: Array  # that option at the centre
+    is_false: Array  # whether no option is positive at the centre
+
+    def take(self, chosen: Array) -> "_Judged":
+        return _Judged(*(getattr(self, field.name)[..., chosen] for field in fields(self)))
+
+    @staticmethod
+    def join(parts: list["_Judged"]) -> "_Judged":
+        columns = ([getattr(part, field.name) for part in parts] for field in fields(_Judged))
+        return _Judged(*(np.concatenate(column, axis=-1) for column in columns))
+
+
+class _Tree:
+    """Cells are numbered as they are made."""
+
+    def __init__(self, claim: Claim, task: Task, slide: Slide | None) -> None:
+        self.claim, self.task, self.slide = claim, task, slide
+        self.count = 0
+        self._weights: list[Array] = []
+        self._halvings: list[Array] = []  # rows: the cell, its axis, its low half
+
+    def grow(self, clock: Clock, most: float) -> None:
+        waiting, numbers = self._new(self.task.centres, self.task.radii)
+        while True:
+            is_open = ~(waiting.heights + (self.slide.amount if self.slide else 0) > 0)
+            order = np.flatnonzero(is_open)[np.argsort(waiting.heights[is_open], kind="stable")]
+            if not order.size:
+                return
+            clock.tick(f"{self.claim.name}: {self.count:,} cells, {order.size:,} open")
+            if self.slide:
+                self.slide.sink(self.count / most)
+            if self.count > most:
+                self._give_in(waiting.take(order[:1]))
+                return
+            share = max(CELLS_AT_ONCE, order.size // 8) if self.slide else order.size
+            now, later = order[:share], order[share:]
+            chosen = waiting.take(now)
+            halves = self.count + 2 * np.arange(now.size)
+            self._halvings.append(np.array([numbers[now], chosen.axes, halves]))
+            new, new_numbers = self._new(*halved(chosen.centres, chosen.radii, chosen.axes))
+            waiting = _Judged.join([waiting.take(later), new])
+            numbers = np.concatenate([numbers[later], new_numbers])
+
+    def _new(self, centres: Array, radii: Array) -> tuple[_Judged, Array]:
+        """Judge new cells; returns the open ones and their numbers."""
+
+        def judge(batch: Array) -> _Judged:
+            with np.errstate(all="ignore"):
+                return _judged(self.task, centres[:, batch], radii[:, batch], self.slide)
+
+        cells = _Judged.join(cores.each(judge, batches(centres.shape[1], self.task.size)))
+        self._weights.append(cells.weights)
+        first, self.count = self.count, self.count + centres.shape[1]
+        is_open = ~cells.weights.any(axis=0)
+        is_spent = cells.radii[cells.axes, np.arange(len(is_open))] <= 2 * LEAST_RADIUS
+        if (is_lost := is_open & (cells.is_false | is_spent)).any():
+            lost = cells.take(is_lost)
+            self._lower(lost.take(np.argsort(lost.middles)[:1]))
+        return cells.take(is_open), first + np.flatnonzero(is_open)
+
+    def _lower(self, cell: _Judged) -> None:
+        """Lower the level past a point at which the claim fails."""
+        slide = self.slide
+        if slide is None or not slide.gap - cell.middles[0] <= slide.most:
+            raise self._broken(cell)
+        slide.amount = max(slide.amount, slide.gap - float(cell.middles[0]))
+
+    def _give_in(self, lowest: _Judged) -> None:
+        """Lower the level past all the open cells."""
+        slide = self.slide
+        if slide is None or not -lowest.heights[0] < slide.most + slide.spare:
+            raise NotProved(f"{self.claim.name} needs more cells than the effort allows")
+        slide.amount = -float(lowest.heights[0])
+
+    def _broken(self, cell: _Judged) -> Broken:
+        low, high = ends_of(self.claim.box)
+        return Broken(self.claim.name, (low + (high - low) * (1 + cell.centres) / 2)[:, 0])
+
+    def written(self) -> tuple[Array, Array]:
+        """The axes and the weights, in the checker's order."""
+        axes, halves = np.full(self.count, LEAF), np.zeros(self.count, int)
+        for cells, axis, low in self._halvings:
+            axes[cells], halves[cells] = axis, low
+        weights = np.hstack(self._weights)
+        if self.slide:
+            weights[self.slide.option, ~weights.any(axis=0)] = 1
+        generations = [np.arange(self.task.centres.shape[1])]
+        while (parents := generations[-1][axes[generations[-1]] != LEAF]).size:
+            generations.append((halves[parents][:, None] + np.arange(2)).ravel())
+        order = np.concatenate(generations)
+        return axes[order].astype(np.uint8), weights[:, order[axes[order] == LEAF]].T.ravel()
+
+
+def _judged(task: Task, centres: Array, radii: Array, slide: Slide | None) -> _Judged:
+    count, space = centres.shape[1], task.frame.space
+    weights = np.zeros((len(task.enclosures), count), np.float32)
+    axes, is_false = np.zeros(count, int), np.zeros(count, bool)
+    heights, middles = np.full((2, count), -np.inf)
+    offsets, live = task.frame.offsets(centres, radii), np.arange(count)
+    options: dict[int, Models] = {}
+    blames: dict[int, Array] = {}
+    # The cheap options go first, and may spare a cell the others.
+    for k in sorted(range(len(weights)), key=lambda k: isinstance(task.enclosures[k], Fall)):
+        arguments: list[Models] = []
+        models = task.enclosures[k](offsets.on(live), arguments)
+        options[k], blames[k] = task.finished(k, models), _blame(models, arguments)
+        bound = _with_room(plain_bound(options[k]), options[k])
+        if slide and k == slide.option:
+            heights[live], middles[live] = np.fmax(bound, -np.inf), options[k].terms[0, 0]
+        weights[k, live[bound > 0]] = 1
+        left = np.flatnonzero(~(bound > 0))
+        live = live[left]
+        options = {j: option.on(left) for j, option in options.items()}
+        blames = {j: blame[:, left] for j, blame in blames.items()}
+        if not live.size:
+            return _Judged(centres, radii, weights, axes, heights, middles, is_false)
+
+    together = joined([options[k] for k in range(len(weights))])
+    is_false[live] = (together.terms[0] + together.error < 0).all(axis=0)
+    mix = _best_mix(together)
+    total = together.combined(mix[None].astype(float))
+    bound = plain_bound(total)
+    hopeful = np.flatnonzero(~(bound > 0) & (total.terms[0, 0] > total.error[0]))
+    if hopeful.size:
+        bound[hopeful] = convex_bound(total.on(hopeful))
+    weights[:, live] = mix * (_with_room(bound, total) > 0)
+
+    # Halve where the terms that spoil the bound, and the errors, have their cause.
+    losses = np.take(CELL_LOSSES, space.degrees, mode="clip")[:, None]
+    shares = space.exponents.T / np.maximum(space.degrees, 1)
+    scores = shares @ (losses * np.abs(total.terms[:, 0]))
+    scores += sum(np.where(mix[k] > 0, mix[k] * blames[k], 0) for k in blames)
+    widths = radii[:, live] * np.array([[low < high] for low, high in task.frame.box])
+    scores = np.where(np.isfinite(scores).all(axis=0), scores, 0)
+    scores += (1e-300 + 0.02 * scores.max(axis=0)) * widths / (widths.max(axis=0) + 1e-300)
+    axes[live] = np.where(widths > 0, scores, -1).argmax(axis=0)
+    return _Judged(centres, radii, weights, axes, heights, middles, is_false)
+
+
+def _with_room(bound: Array, g: Models) -> Array:
+    return bound - _ROOM * np.abs(g.terms[0, 0] - bound) - 1e-12 * g.norm[0]
+
+
+def _blame(models: Models, arguments: list[Models]) -> Array:
+    """The error, shared out among the axes: a layer's as its arguments vary, the rest as the
+    function's highest terms do."""
+    space = models.space
+    highest = np.abs(models.terms[space.up_to(space.order - 1) : space.size, 0])
+    blame = _shares(space.exponents[space.up_to(space.order - 1) :].T @ highest) * models.error
+    noise = np.abs(models.terms[space.size + space.n + 1 :, 0])
+    for x in arguments:
+        own, noise = noise[: len(x.error)], noise[len(x.error) :]
+        spread = np.abs(x.terms[: space.up_to(2), : len(own)])
+        causes = np.tensordot(space.exponents[: len(spread)].T, spread, 1)
+        blame += (_shares(causes) * own).sum(axis=1)
+    return blame
+
+
+def _shares(sizes: Array) -> Array:
+    return sizes / (sizes.sum(axis=0) + 1e-300)
+
+
+def _best_mix(options: Models) -> Array:
+    """One option, or the first with one other, whichever has the most value for its losses."""
+    count, cells, n = len(options.error), options.error.shape[1], options.space.n
+    terms, errors = np.nan_to_num(options.terms), np.nan_to_num(options.error, nan=np.inf)
+    trials = [np.outer(row, np.ones(cells)) for row in np.eye(count)]
+    for k in range(1, count):
+        # The best multiple cancels a linear term, or else is near the ratio of the two sizes.
+        even = options.reach[0] / options.reach[k]
+        for ratio in [*(-terms[1 : n + 1, 0] / terms[1 : n + 1, k]), even / 4, even, even * 4]:
+            mantissa, exponent = np.frexp(np.nan_to_num(ratio).clip(0, 1e30))
+            trials.append(trials[0] + trials[k] * np.ldexp(np.rint(64 * mantissa) / 64, exponent))
+    mixes = np.array(trials, np.float32)
+    sums = np.einsum("tkc,rkc->trc", mixes.astype(float), terms)
+    is_square = (options.space.exponents[1:] % 2 == 0).all(axis=1)[:, None] & (sums[:, 1:] > 0)
+    losses = np.where(is_square, 0, np.abs(sums[:, 1:])).sum(axis=1)
+    losses += np.where(mixes > 0, mixes * errors, 0).sum(axis=1)
+    best = np.nan_to_num(sums[:, 0] / losses, nan=-np.inf).argmax(axis=0)
+    return mixes[best, :, np.arange(cells)].T
