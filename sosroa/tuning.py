@@ -34,6 +34,16 @@ GUARD_POINTS = 24
 GUARD_DEPTH = 0.5  # of the level of S2; a false S2 is false near its edge, or not stable at all
 
 
+# Proofs by cells, for loops with networks
+
+NEURONS = 6  # so many calls of tanh, abs and the like are taken for a network that is written out
+CELL_ORDERS = 4, 4, 3, 3, 2  # of the Taylor models, by the number of axes
+CELL_BUDGET = 5  # times SUBDIVISION_WORK, in numbers held for one cell, summed over the cells
+CELLS_AT_ONCE = 512  # the least that are halved in one round, which has a fixed cost
+CELL_LOSSES = 0, 0.1, 0.5, 1  # how much a term spoils a bound, by its degree, for choosing an axis
+RADIAL_CELLS = 100  # times 3^n, for one core; a smaller core is cheaper than more of them
+
+
 # Sums of squares on slabs. Work is in floating-point operations; 4e10 take about a second.
 
 SLAB_STATES = 4  # from here on; in fewer, an identity in the sines themselves is small and exact

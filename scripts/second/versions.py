@@ -24,7 +24,7 @@ KEYS = {
 # Keys whose meaning this checker has not been taught. It cannot judge a file with one.
 UNTAUGHT = {
     "": {"starts": 3},
-    "system": dict.fromkeys(("map", "constraints", "constraint_order"), 3),
+    "system": dict.fromkeys(("map", "constraints", "constraint_order", "networks"), 3),
 }
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from sosroa import tuning
 from sosroa.errors import NotProved
 from sosroa.kernel import limits
 from sosroa.kernel.dynamics.recast import Recast
@@ -29,18 +30,10 @@ _ACTIVATIONS = ("tanh", "abs", "exp", "atan")
 _ROOM = 1e-3  # of a bound's losses, left over for a checker whose rounding differs
 
 
-CELL_ORDERS = 4, 4, 3, 3, 2
-RADIAL_CELLS = 100
-CELLS_AT_ONCE = 512
-CELL_LOSSES = 0, 0.1, 0.5, 1
-NEURONS = 6
-CELL_BUDGET = 5
-
-
 def has_network(system: Equations) -> bool:
     """Whether f calls a network, or so many activations that it may be one written out."""
     calls = [node for node in walk(system.field) if node.kind in _ACTIVATIONS and node.symbols]
-    return bool(system.networks) or len(calls) >= NEURONS
+    return bool(system.networks) or len(calls) >= tuning.NEURONS
 
 
 def prove_by_cells(
@@ -48,11 +41,15 @@ def prove_by_cells(
 ) -> Cells:
     """`work` bounds the numbers held for one cell, summed over the cells."""
     is_radial = claim.vanishing is not None
-    order = 2 if is_radial else CELL_ORDERS[min(recast.n, len(CELL_ORDERS)) - 1]
+    order = 2 if is_radial else tuning.CELL_ORDERS[min(recast.n, len(tuning.CELL_ORDERS)) - 1]
     with np.errstate(all="ignore"), cores.shared():
         task = Task(recast, claim, order, is_radial)
         tree = _Tree(claim, task, None if is_radial else slide)
-        most = RADIAL_CELLS * 3**recast.n if is_radial else CELL_BUDGET * work / task.size
+        most = (
+            tuning.RADIAL_CELLS * 3**recast.n
+            if is_radial
+            else tuning.CELL_BUDGET * work / task.size
+        )
         tree.grow(clock, min(most, limits.CELLS))
     return Cells(order, is_radial, *tree.written())
 
@@ -100,7 +97,7 @@ class _Tree:
             if self.count > most:
                 self._give_in(waiting.take(order[:1]))
                 return
-            share = max(CELLS_AT_ONCE, order.size // 8) if self.slide else order.size
+            share = max(tuning.CELLS_AT_ONCE, order.size // 8) if self.slide else order.size
             now, later = order[:share], order[share:]
             chosen = waiting.take(now)
             halves = self.count + 2 * np.arange(now.size)
@@ -194,7 +191,7 @@ def _judged(task: Task, centres: Array, radii: Array, slide: Slide | None) -> _J
     weights[:, live] = mix * (_with_room(bound, total) > 0)
 
     # Halve where the terms that spoil the bound, and the errors, have their cause.
-    losses = np.take(CELL_LOSSES, space.degrees, mode="clip")[:, None]
+    losses = np.take(tuning.CELL_LOSSES, space.degrees, mode="clip")[:, None]
     shares = space.exponents.T / np.maximum(space.degrees, 1)
     scores = shares @ (losses * np.abs(total.terms[:, 0]))
     scores += sum(np.where(mix[k] > 0, mix[k] * blames[k], 0) for k in blames)

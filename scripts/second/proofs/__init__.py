@@ -34,7 +34,7 @@ REDUCING: dict[str, Callable[[System, Claim, Any], Iterable[tuple[Claim, Any]]]]
     "split": reduce_split,
 }
 
-NOT_COVERED = {"slab"}  # The format has these too.
+NOT_COVERED = {"slab", "cells"}  # The format has these too.
 
 
 def verify(system: System, claim: Claim, proof: Any) -> None:

@@ -19,6 +19,7 @@ KEYS = {
     "system.algebraic": 2,
     "system.algebraic_order": 2,
     "system.matrices": 3,
+    "system.networks": 3,
     "system.map": 3,
     "system.constraints": 3,
     "system.constraint_order": 3,
@@ -29,6 +30,7 @@ KEYS = {
 PROOFS = {
     "bound": 2,
     "branch": 2,
+    "cells": 3,
     "ellipsoids": 2,
     "multiply": 2,
     "sector": 2,

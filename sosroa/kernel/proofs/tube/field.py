@@ -31,7 +31,7 @@ class Field:
         rows = enumerate(system.jacobian)
         slopes = {(i, j): e for i, row in rows for j, e in enumerate(row) if e is not ZERO}
         roots = [*system.field, *slopes.values(), *(guard.value for guard in system.guards)]
-        roots = lowered(roots) if system.matrices else roots
+        roots = lowered(roots) if system.has_products else roots
         forms = program.forms(roots)
         for guard, value in zip(system.guards, roots[n + len(slopes) :], strict=True):
             # This atom is finite only where the guard holds.
