@@ -16,8 +16,9 @@ from sosroa.errors import CertificateRejected
 from sosroa.kernel.proofs.moving.branches import Branch, Sides, Signs
 from sosroa.kernel.proofs.moving.fronts import Front
 from sosroa.kernel.proofs.moving.grid import derivative
+from sosroa.kernel.proofs.moving.kinks import kicks
 from sosroa.kernel.proofs.moving.models import Models
-from sosroa.kernel.proofs.moving.steps import Step, Tube
+from sosroa.kernel.proofs.moving.steps import Step, Tube, reach_of
 from sosroa.model.numeric import Array
 
 
@@ -83,7 +84,7 @@ class Marcher:
                         continue
                     if isinstance(verdict, Until):
                         share = min(float(np.abs(verdict.share).sum()), 1)
-                        return self._taken(front, stride, window, verdict)
+                        return self._taken(front, stride, window, verdict, failures)
                     if front.series.shape[1] > 1:
                         return verdict
             except _TooWide:
@@ -129,7 +130,9 @@ class Marcher:
         area = np.clip(tuning.KINK_AREA * error / self.rates.noise / paths.length, 1e-14, 1e-9)
         return Margins(to_series(rows) @ values @ to_series(columns).T, area)
 
-    def _taken(self, front: Front, stride: Stride, window: _Window, until: Until) -> Taken:
+    def _taken(
+        self, front: Front, stride: Stride, window: _Window, until: Until, failures: int
+    ) -> Taken:
         duration = until.share * stride.length
         time, patch = float(np.abs(duration).sum()), self._patch(window, duration)
         _, rows, columns = patch.shape
@@ -140,37 +143,67 @@ class Marcher:
             shape_columns = max(int(kept), stride.shape_columns, 2)
             if len(duration) > 1:  # Q then varies along the piece as the duration does
                 shape_columns = max(shape_columns, min(2 * columns // 3, tuning.SHAPE_COLUMNS))
-        noise = max(self.rates.noise * time, 1e-4)
-        for care in (1, 0.1, 0.01):
-            if shape_columns > tuning.SHAPE_COLUMNS:
-                raise _TooWide
-            sizes = rows, columns, shape_rows, shape_columns
-            goal = round(math.log2(window.goal))
-            step = Step(stride.signs, duration, self.rates.growth * time, noise, sizes, goal)
-            began = thread_time()
-            shape = shape_for(window.branch, self.units, front, step, patch)
-            needed = _shape_sizes(shape, noise, care)
-            try:
-                tube = Tube(Models(window.branch, patch), self.units, front, step, shape)
-                if tube.miss < tuning.SHAPE_MISS:
-                    break
-                cause = "the norm cannot follow the solutions"
-            except (CertificateRejected, np.linalg.LinAlgError) as rejection:
-                cause = str(rejection)
-            needed = _shape_sizes(shape, noise, care / 10)
-            is_enough = needed[0] <= shape_rows and needed[1] <= shape_columns
-            if is_enough or needed[0] > tuning.SHAPE_ROWS:
-                raise _TooLong(cause)
-            shape_rows, shape_columns = max(shape_rows, needed[0]), max(shape_columns, needed[1])
-        else:
-            raise _TooLong(cause)
+        noise, sizes = (
+            max(self.rates.noise * time, 1e-4),
+            (rows, columns, shape_rows, shape_columns),
+        )
+        goal = round(math.log2(window.goal))
+        step = Step(stride.signs, duration, self.rates.growth * time, noise, sizes, goal)
+        step, tube, seconds = self._tube(front, step, window.branch, patch, failures)
+        needed = _shape_sizes(tube.shape, step.noise, 1)
 
         longer = min((tuning.MOVING_AIM / window.rows) ** 1.4, 2)
         length = min(longer * stride.length, time * (0.85 * tuning.SHAPE_ROWS / needed[0]) ** 3)
         shape_share = max((needed[0] + 1) / rows, 0 if until.kink is None else 0.75)
         after = Stride(stride.signs, max(length, 0.7 * stride.length), shape_share, needed[1])
         after = after if until.kink is None else _crossed(after, until.kink)
-        return Taken(step, tube, after, thread_time() - began + window.seconds)
+        return Taken(step, tube, after, seconds + window.seconds)
+
+    def _tube(
+        self, front: Front, step: Step, branch: Branch, patch: Array, failures: int
+    ) -> tuple[Step, Tube, float]:
+        """With more coefficients for Q, or more noise, until the checker takes it."""
+        care = 1.0
+        for _ in range(5):
+            if step.sizes[3] > tuning.SHAPE_COLUMNS:
+                raise _TooWide
+            began, shape = thread_time(), shape_for(branch, self.units, front, step, patch)
+            try:
+                models = Models(branch, patch)
+            except CertificateRejected as rejection:
+                raise _TooLong(str(rejection)) from None
+            try:
+                tube = Tube(models, self.units, front, step, shape)
+                if tube.miss < tuning.SHAPE_MISS and tube.radius < _allowed(front, step, tube):
+                    return step, tube, thread_time() - began
+                cause = "the bounds on errors grow too quickly"
+            except (CertificateRejected, np.linalg.LinAlgError) as rejection:
+                cause = str(rejection)
+
+            noise = self._noise_for_kicks(front, step, models, shape)
+            if noise > 1.5 * step.noise:
+                # Noise is cheapest in a short step, but not every step can be shortened.
+                if noise > tuning.GRAZE_NOISE * 4**failures * np.abs(shape[0, 0]).max():
+                    break
+                step = replace(step, noise=noise)
+            else:
+                care /= 10
+            rows, columns = map(max, step.sizes[2:], _shape_sizes(shape, step.noise, care))
+            if rows > tuning.SHAPE_ROWS or (
+                (rows, columns) == step.sizes[2:] and step.noise != noise
+            ):
+                break
+            step = replace(step, sizes=(*step.sizes[:2], rows, columns))
+        raise _TooLong(cause)
+
+    def _noise_for_kicks(self, front: Front, step: Step, models: Models, shape: Array) -> float:
+        """Enough for the moments near a kink to add little to the radius."""
+        reach = reach_of(shape, self.units)
+        try:
+            found = kicks(models, self.units[:, None], reach, step.duration, 2 * front.radius)
+        except CertificateRejected:
+            return 0
+        return 0 if found.gain < 0.1 else 8 * found.energy**2
 
     def _patch(self, window: _Window, duration: Array) -> Array:
         paths, time = window.paths, np.abs(duration).sum()
@@ -183,6 +216,12 @@ class Marcher:
             raise _TooWide
         # Sines and the like need a little more than the rates that are made of them.
         return paths.patch(duration, rows + 3, min(max(columns + 1, len(duration)), most))
+
+
+def _allowed(front: Front, step: Step, tube: Tube) -> float:
+    """A step that multiplies the radius, as one near a graze may, spoils all those after it."""
+    pushes = (tube.jump + tube.kicks.push) / math.sqrt(tube.floor)
+    return 1.6 * front.radius + 10 * (tube.defect / math.sqrt(step.noise) + pushes)
 
 
 def _shape_sizes(shape: Array, noise: float, care: float) -> tuple[int, int]:

@@ -22,6 +22,7 @@ class Kicks:
 
     gain: float  # the integral of a over the step
     push: float  # and that of b
+    energy: float  # the root of the integral of (h a)^2 over tau
     deviations: Deviations  # which hold every true solution
 
 
@@ -47,15 +48,16 @@ def kicks(models: Models, units: Array, reach: Array, duration: Array, limit: fl
     require(not is_open.any(), "the branch of a patch is left in doubt by its kinks")
     near = {k: found for k, found in near.items() if found.time > 0}
     if not near:
-        return Kicks(0, 0, deviations)
+        return Kicks(0, 0, 0, deviations)
 
     # One column for the states at radius 1, one for all overshoots, and one for each alone.
     inputs = np.zeros((branch.n + branch.kinks, 2 + len(near)))
     inputs[: branch.n, :1], inputs[branch.n :, 1:2] = reach, overshoots
     inputs[branch.n + np.array(list(near)), np.arange(2, 2 + len(near))] = 1
     rates, moves = deviations.between(inputs)
-    gain = push = 0.0
+    gain = push = energy = 0.0
     for (k, found), effect in zip(near.items(), length(rates[:, 2:] / units, 0), strict=True):
         gain += 2 * effect * upward(moves[k, 0] * found.time)
+        energy += 2 * effect * upward(moves[k, 0] * np.sqrt(found.square))
         push += 2 * effect * upward(found.area + (moves[k, 1] + margins.error[k, 0]) * found.time)
-    return Kicks(float(upward(gain)), float(upward(push)), deviations)
+    return Kicks(float(upward(gain)), float(upward(push)), float(upward(energy)), deviations)

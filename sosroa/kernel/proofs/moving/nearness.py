@@ -23,6 +23,7 @@ class Nearness:
     """Bounds for every v, over the times at which g is below the threshold."""
 
     time: float  # their total length
+    square: float  # the integral of h^2 over them, in tau
     overshoot: float  # max(0, -g)
     area: float  # its integral over the time
 
@@ -67,22 +68,28 @@ def nearness(margin: Array, duration: Array, threshold: float) -> Nearness:
         spend(200_000 + cells.margin.size * (20 + max(rows, columns) / 2))
         cells = cells.take(~(cells.margin.min((1, 2)) > upward(threshold + error)))
         beyond = upward(np.maximum(-cells.margin.min((1, 2)), 0) + error)
-        times = upward((np.abs(cells.duration).max(1) + h_error) * cells.widths[:, 0])
+        longest = upward(np.abs(cells.duration).max(1) + h_error)
+        times = upward(longest * cells.widths[:, 0])
         axes = _axes(cells, threshold + error)
         if depth == _DEPTH or len(axes) > _MOST_CELLS:
             axes[:] = -1
-        near.append(np.array([cells.start, cells.widths[:, 1], times, beyond])[:, axes < 0])
+        near.append(
+            np.array([cells.start, cells.widths[:, 1], times, longest, beyond])[:, axes < 0]
+        )
         if (axes < 0).all():
             break
         parts = [half for axis in (0, 1) for half in cells.take(axes == axis).halves(axis)]
         cells = _Cells(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
 
-    starts, widths, times, beyond = np.hstack(near)
+    starts, widths, times, longest, beyond = np.hstack(near)
     spend(4 * len(starts) ** 2)
     # The cells over any one v, leaving aside their edges, all hold the start of the narrowest.
     holds = (starts <= starts[:, None]) & (starts[:, None] < starts + widths)
-    time, area = (upward(holds @ value).max(initial=0) for value in (times, upward(times * beyond)))
-    return Nearness(float(time), float(beyond.max(initial=0)), float(area))
+    time, square, area = (
+        float(upward(holds @ upward(times * factor)).max(initial=0))
+        for factor in (1, longest, beyond)
+    )
+    return Nearness(time, square, float(beyond.max(initial=0)), area)
 
 
 def _axes(cells: _Cells, threshold: float) -> Array:

@@ -34,6 +34,12 @@ class Step:
     goal: int = 0  # a hint: the power of two to which the rates should be solved for
 
 
+def reach_of(shape: Array, units: Array) -> Array:
+    """By state, the most that it can differ from the patch, per unit of radius."""
+    diagonal = np.abs(np.diagonal(shape, axis1=2, axis2=3)).sum((0, 1))
+    return upward(np.sqrt(upward(diagonal)) * units)[:, None]
+
+
 class Surroundings:
     """What holds for Q along a patch, and for the field within the ellipsoids of a given radius."""
 
@@ -48,8 +54,7 @@ class Surroundings:
         require(self.noise > 0, "the norm does not follow the flow at its stated rate")
         self.drain = 2 * (followed.speed + arb(max(step.growth, 0)))  # of Q's least eigenvalue
         self.longest = upward(np.abs(step.duration).sum())
-        diagonal = np.abs(np.diagonal(shape, axis1=2, axis2=3)).sum((0, 1))
-        self.reach = upward(np.sqrt(upward(diagonal))[:, None] * self.units)  # |x_i - p_i| / r
+        self.reach = reach_of(shape, units)
 
     def remainder(self, radius: float) -> float:
         """The largest length, in units, of h times what the linearised branch leaves out."""
@@ -86,7 +91,7 @@ class Tube:
         self.defect = float(length(models.defect(step.duration) / around.units))
         net, most = arb(step.growth).exp(), arb(max(step.growth, 0)).exp()
 
-        def radii(forcing: float, gain: Number = 1, push: Number = 0) -> tuple[float, float]:
+        def radii(forcing: Number, gain: Number = 1, push: Number = 0) -> tuple[float, float]:
             """Throughout the step, and at its end."""
             added = (most * forcing) ** 2 / around.noise
             ends = ((start * growth) ** 2 + added for growth in (most, net))
@@ -100,8 +105,13 @@ class Tube:
             self.kicks = kicked = kicks(models, around.units, around.reach, step.duration, limit)
             self.remainder = around.remainder(limit)
             root = arb(self.floor).sqrt()
-            forcing = above(arb(self.defect) + self.remainder)
-            self.radius, end = radii(forcing, (kicked.gain / root).exp(), kicked.push / root)
+            forcing, push = arb(self.defect) + self.remainder, kicked.push / root
+            # The kicks are paid for by Q's least eigenvalue, or else by half of the noise.
+            by_floor, by_noise = kicked.gain / root, arb(kicked.energy) ** 2 / around.noise
+            if by_noise + 0.1 < by_floor:
+                self.radius, end = radii(forcing * arb(2).sqrt(), by_noise.exp(), push)
+            else:
+                self.radius, end = radii(forcing, by_floor.exp(), push)
             if not limit <= self.radius < 100 * limit:
                 break
         require(self.radius < limit, "an error may outgrow its tube")
