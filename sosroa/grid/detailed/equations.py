@@ -19,6 +19,7 @@ from sosroa.grid.network import Phasors
 from sosroa.model.numeric import Array
 
 Tables = dict[str, dict[str, Any]]
+_PLACES = 10  # of what is solved for, and so has rounding where it should be 0
 
 
 def tables_of(model: Model, during: Phasors, after: Phasors, live: Array, rest: Array) -> Tables:
@@ -28,13 +29,15 @@ def tables_of(model: Model, during: Phasors, after: Phasors, live: Array, rest: 
     read = {bus for k in kept for bus in model.plants[k].buses}
     rows = [j for j, bus in enumerate(model.buses) if bus in read]
     # Lost units are left out if a bolted fault already hides them from the others.
-    is_shown = live | bool(np.round(during[np.ix_(rows, lost)], 10).any())
+    is_shown = live | bool(np.round(during[np.ix_(rows, lost)], _PLACES).any())
     shown = np.flatnonzero(is_shown).tolist()
 
     cleared = _Stage(model, "", after, rest, live)
     faulted = _Stage(model, "_fault", during, model.start, is_shown)
     rates = [
-        cleared(model.rates[k]) if live[k] else float(model.start[k]) - model.states[k]
+        cleared(model.rates[k])
+        if live[k]
+        else round(float(model.start[k]), _PLACES) - model.states[k]
         for k in shown
     ]
     fault_rates = [faulted(model.rates[k]) for k in shown]
@@ -44,8 +47,10 @@ def tables_of(model: Model, during: Phasors, after: Phasors, live: Array, rest: 
         "matrices": cleared.matrices | faulted.matrices,
         "definitions": write.definitions,
         "dynamics": dict(zip(names, map(write, rates), strict=True)),
-        "equilibrium": dict(zip(names, map(decimal, rest[shown].tolist()), strict=True)),
-        "fault.start": dict(zip(names, map(decimal, model.start[shown].tolist()), strict=True)),
+        "equilibrium": dict(zip(names, map(decimal, rest[shown].round(_PLACES)), strict=True)),
+        "fault.start": dict(
+            zip(names, map(decimal, model.start[shown].round(_PLACES)), strict=True)
+        ),
         "fault.dynamics": dict(zip(names, map(write, fault_rates), strict=True)),
     }
 
@@ -60,7 +65,7 @@ class _Stage(Substitution):
         self._at: Linearisation = model.linearised(network, state)
         unused = {x for x, is_used in zip(model.states, used, strict=True) if not is_used}
         wanted = set(symbols_in(model.rates[k] for k in np.flatnonzero(used)))
-        matrix = np.round(as_real(network), 10)
+        matrix = np.round(as_real(network), _PLACES)
         rows = [j for j, v in enumerate(model.voltages) if v in wanted and matrix[j].any()]
         columns = [
             j

@@ -45,6 +45,7 @@ class Plant:
     impedance: complex | None  # on the system's base
     inertia: float  # H times the rating; 0 for an inverter
     holds_frequency: bool  # by damping, a governor or droop
+    has_governor: bool
     buses: tuple[int, ...]  # those whose voltages it reads
     starts: dict[Signal, float]
     rates: dict[Signal, Value]
@@ -207,6 +208,7 @@ class Builder:
             None if source.impedance is None else source.impedance * self._ratio**2 / scale,
             inertia * self._rating,
             holds_frequency,
+            Slot.GOVERNOR in self._entries,
             tuple(self._buses),
             {x: start for d in diagrams for x, start in d.starts.items()},
             {x: d.rates[x] for d in diagrams for x in d.starts},

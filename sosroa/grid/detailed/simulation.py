@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sosroa import tuning
+from sosroa.errors import NotProved
 from sosroa.grid.detailed.compiled import LANES
 from sosroa.grid.detailed.model import Frequency, Model
 from sosroa.grid.detailed.rest import Rest
@@ -16,6 +17,7 @@ from sosroa.model.numeric import Array
 from sosroa.runtime.clock import Clock
 
 _SAMPLES = 20  # a second, at which the angles are looked at
+_FASTEST = 1.1e5  # per second; the work grows in proportion
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,12 @@ class Simulation:
 
     @property
     def _step(self) -> float:
-        return min(tuning.DETAILED_STEP, 1 / self.rest.speed)
+        if self.rest.speed > _FASTEST:
+            raise NotProved(
+                f"a mode is as fast as {self.rest.speed:.3g}/s, too fast to simulate; write a "
+                "time constant that stands for none as 0"
+            )
+        return min(tuning.DETAILED_STEP, 1.5 / self.rest.speed)  # the method is stable to 2.8
 
     def first_failure(self, longest: float, clock: Clock, also: float = 0) -> float | None:
         """The first time seen to fail, if any up to `longest` is. `also` is tried in any case."""

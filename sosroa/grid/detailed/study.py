@@ -21,6 +21,8 @@ from sosroa.model.problem import Problem
 from sosroa.model.system import System
 from sosroa.runtime.clock import Clock
 
+_FARTHEST_SPEED = 0.1  # per unit
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
@@ -116,10 +118,24 @@ def rest_after(study: Study, before: Phasors) -> Rest:
         with np.errstate(all="ignore"):
             end = study.simulation.path(0, tuning.SETTLING_SECONDS)[1][-1]
         if np.isfinite(end).all() and abs(end - model.start)[model.swings].max() < np.pi:
+            _require_nominal_speed(study, end)
             state = solved(model, after, end, live)
     if state is None:
         raise NoEquilibrium("no equilibrium was found after the trip")
+    _require_nominal_speed(study, state)
     rest = rest_at(model, after, state, live)
     if rest.growing:
         raise NoEquilibrium(f"unstable at rest after the trip: {rest.growing}")
     return rest
+
+
+def _require_nominal_speed(study: Study, state: Array) -> None:
+    """The equations take the speed as near 1, so a balance far from it means nothing."""
+    model = study.model
+    if any(model.plants[k].has_governor for k in model.owners[study.live]):
+        speed = state[model.speeds[0]] if model.frequency is Frequency.HELD else 0
+        if abs(speed) > _FARTHEST_SPEED:
+            raise NoEquilibrium(
+                f"the governors cannot hold the frequency after the trip: it "
+                f"{'falls' if speed < 0 else 'rises'} by more than {_FARTHEST_SPEED:.0%}"
+            )

@@ -8,15 +8,15 @@ from typing import Any
 
 from sosroa.grid.devices.signals import Signal, Value, walk
 
-# Numbers are written to this many digits, and places: finer than any machine's data, and so much
-# coarser than rounding that every run writes the same model, and recognises its own certificates.
-_DIGITS, _PLACES = 9, 10
+# Numbers are written to this many digits: finer than any machine's data, and so much coarser than
+# rounding that every run writes the same model, and recognises its own certificates.
+_DIGITS = 9
 _LONG = 80  # characters
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 
 
 def decimal(value: float) -> str:
-    return f"{round(value, _PLACES):z.{_DIGITS}g}"
+    return f"{value:.{_DIGITS}g}" if abs(value) > 1e-13 else "0"
 
 
 class Writer:

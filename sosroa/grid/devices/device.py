@@ -16,6 +16,7 @@ Fields = SimpleNamespace  # a record's values, by the names in its layout
 
 # The speed, less 1, of the frame in which the network's phasors and all angles are measured.
 FRAME = symbol("frame")
+_LARGEST = 1e12
 
 
 class Slot(StrEnum):
@@ -59,8 +60,8 @@ class Device:
         fields = Fields()
         for name, entry, value in zip(self.names, self.layout, values, strict=True):
             rule = entry.removeprefix(name)
-            if not math.isfinite(value):
-                raise BadRecord(f"{name} is not finite; correct it")
+            if value and not 1 / _LARGEST <= abs(value) <= _LARGEST:
+                raise BadRecord(f"{name} is {value:g}, far beyond any device's; correct it")
             if (rule == ">0" and value <= 0) or (rule == ">=0" and value < 0):
                 need = "above 0" if rule == ">0" else "0 or more"
                 raise BadRecord(f"{name} is {value:g}; give a value that is {need}")
