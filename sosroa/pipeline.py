@@ -22,6 +22,7 @@ from sosroa.regions.domain import cut_note
 from sosroa.regions.guard import confirm
 from sosroa.regions.settings import Settings
 from sosroa.regions.setup import Setup, set_up
+from sosroa.regions.starts import try_starts, with_starts
 from sosroa.regions.v1.evidence import Evidence
 from sosroa.regions.v1.gamma2 import hole_of
 from sosroa.regions.v1.v1 import cost_of, drafts_with_v1
@@ -77,7 +78,7 @@ def read_in_time(
 class Aim:
     """What makes one certificate better than another, and the points that the fit should favour."""
 
-    score: Callable[[Certificate], Any] = Certificate.volume
+    score: Callable[[Certificate], Any] = lambda found: (found.starts_scale or 0, found.volume())
     favoured: Callable[[Setup], Array | None] = lambda setup: None
 
 
@@ -112,15 +113,20 @@ def run(
             if early is not None:
                 raise early
             wanted = records or _wants_v1(setup, alone, notes)
-            drafts = drafts_with_v1(setup, base, evidence, aim.favoured(setup)) if wanted else ()
-            for candidate in drafts:
-                certificate = checked(candidate, clock, memory)
+            favoured = aim.favoured(setup) if wanted else None
+            if request.starts and alone.starts_scale != 1:
+                favoured, failure = try_starts(setup, hole_of(setup, base))
+                notes += [failure] if failure else []
+            for candidate in drafts_with_v1(setup, base, evidence, favoured) if wanted else ():
+                certificate = checked(with_starts(setup, candidate), clock, memory)
                 # Weighing takes a while, and must not lose what has just been checked.
                 with interrupts.held() as raised:
                     volume = certificate.volume()
                     if best is alone or aim.score(certificate) > aim.score(best):
                         best, draft = certificate, candidate
-                    clock.say(f"checked: the volume is about {volume:.5g}", volume)
+                    clock.say(
+                        f"checked: the volume is about {volume:.5g}{_held(certificate)}", volume
+                    )
                 if raised:
                     raise raised[0]
         except (OutOfTime, KeyboardInterrupt, MemoryError, NotProved, CertificateRejected) as error:
@@ -150,12 +156,13 @@ def _with_v2(
     try:
         for draft in drafts_with_v2(setup):
             try:
-                found = draft, checked(draft, setup.clock, memory)
+                found = draft, checked(with_starts(setup, draft), setup.clock, memory)
             except CertificateRejected as error:
                 failure = f"the checker did not accept the proof: {error}"
             else:
                 volume = found[1].volume()
-                setup.clock.say(f"checked: S2 has a volume of about {volume:.5g}", volume)
+                size = f"a volume of about {volume:.5g}{_held(found[1])}"
+                setup.clock.say(f"checked: S2 has {size}", volume)
     except (OutOfTime, KeyboardInterrupt) as error:
         if found is None:
             raise
@@ -167,6 +174,11 @@ def _with_v2(
     if failure:
         notes.append(f"Another V2 was dropped, as {failure}.")
     return *found, None
+
+
+def _held(certificate: Certificate) -> str:
+    scale = certificate.starts_scale
+    return "" if scale is None else f", and starts_scale is {scale:.3g}"
 
 
 def _wants_v1(setup: Setup, alone: Certificate, notes: list[str]) -> bool:

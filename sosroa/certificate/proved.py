@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -62,8 +63,16 @@ class Proved:
         """Its fault may be cleared at any time up to this, rounded down; None without a fault."""
         if (fault := self._contents.fault) is None:
             return None
-        nearest = float(fault.clearing_time)
-        return nearest if nearest <= fault.clearing_time else math.nextafter(nearest, 0)
+        return _rounded_down(fault.clearing_time)
+
+    @property
+    def starts_scale(self) -> float | None:
+        """The region is proved to hold the box of starts, shrunk by this towards the equilibrium.
+
+        It is 1 if it holds all of the box, and None if the problem had no starts.
+        """
+        starts = self._contents.statement.starts
+        return None if starts is None else _rounded_down(starts.scale)
 
     @property
     def provers(self) -> list[str]:
@@ -120,6 +129,11 @@ class Proved:
         from sosroa.certificate.volumes import volumes
 
         return volumes(self._union)
+
+
+def _rounded_down(value: Fraction) -> float:
+    nearest = float(value)
+    return nearest if nearest <= value else math.nextafter(nearest, 0)
 
 
 def contents(certificate: Proved) -> Contents:

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
 
 from sosroa.certificate.proved import Proved, contents
 from sosroa.errors import InputError, plain
@@ -25,11 +25,13 @@ from sosroa.numerics.evaluation import Sublevel
 from sosroa.numerics.simulate.converse import Cost, integrals
 from sosroa.numerics.simulate.flow import Flow
 from sosroa.numerics.simulate.integrate import Pointwise
+from sosroa.numerics.starts import StartBox
 from sosroa.provers.falsifier import climb
 from sosroa.runtime.files import FilePath, check_writable, label, write_atomically
 
 # Okabe and Ito's colours, which stay distinct to colour-blind readers.
 BLUE, GREEN, RED, PURPLE, FILL = "#0072b2", "#009e73", "#d55e00", "#cc79a7", "#fdf3cf"
+ORANGE, GREY = "#e69f00", "#b5b5b5"
 
 
 def check_picture(path: FilePath) -> None:
@@ -157,7 +159,8 @@ class Picture:
             return self._line(ax)
         ax.set_ylabel(self.names[self.shown[1]], parse_math=False)
         ax.set_title(self.caption(), parse_math=False, fontsize=9)
-        return self._contours(ax) + ([] if self.project else self._simulated(ax))
+        handles = self._contours(ax) + self._constraints(ax) + self._starts(ax)
+        return handles + ([] if self.project else self._simulated(ax))
 
     def caption(self) -> str:
         """What became of the states that are not shown."""
@@ -230,7 +233,7 @@ class Picture:
             handles.append(
                 curve(
                     1 + rate / scale,
-                    r"$\dot V_1 = 0$",
+                    r"$\Delta V_1 = 0$" if self.flow.is_map else r"$\dot V_1 = 0$",
                     color="0.25",
                     linestyle="dotted",
                     linewidth=0.8,
@@ -239,6 +242,44 @@ class Picture:
         (star,) = ax.plot(*self.flow.centre[self.shown], "k*", markersize=8, label="equilibrium")
         ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
         return [*handles, star]
+
+    def _constraints(self, ax: Axes) -> list[Any]:
+        """Where one fails; in a projection, where one fails whatever the hidden states are."""
+        if not self.flow.constraints:
+            return []
+        grid, points = self._grid()
+        heights = self._least(lambda offsets: 1 + self.flow.shortfall(offsets), points)
+        if self.flow.n == 1:
+            ax.fill_between(grid[0], -0.15, 1.5, (heights >= 1).tolist(), color=GREY)
+        elif heights.max() > 1:
+            ax.contourf(*grid, heights.reshape(grid[0].shape), [1, 4], colors=GREY, zorder=0.9)
+        return [Patch(facecolor=GREY, label="a constraint fails")]
+
+    def _starts(self, ax: Axes) -> list[Any]:
+        """The box's shadow on the plane, that of its proved part, and starts that fail."""
+        if (starts := self.statement.starts) is None:
+            return []
+        box, handles = StartBox(self.flow, starts.box), list[Any]()
+        outlines = [(1.0, "starts", "solid" if starts.scale == 1 else "dashed")]
+        if 0 < starts.scale < 1:
+            outlines.append((float(starts.scale), "proved starts", "solid"))
+        for scale, text, style in outlines:
+            low, high = (self._shown(scale * end)[:, 0] for end in (box.low, box.high))
+            if self.flow.n == 1:
+                low[1], high[1] = -0.13, -0.03
+            outline = Rectangle(tuple(low), *(high - low), fill=False, linestyle=style, label=text)
+            outline.set(edgecolor=ORANGE, linewidth=1.6, zorder=3)
+            handles.append(ax.add_patch(outline))
+        if starts.scale < 1:
+            points = box.points(40, np.random.default_rng(0))
+            if (failed := self._shown(points[:, np.isinf(self._integrals(points))])).size:
+                handles.append(ax.scatter(*failed, 24, RED, marker="X", label="start that fails"))
+        return handles
+
+    def _shown(self, offsets: Array) -> Array:
+        """Two rows of coordinates in the picture. With one state, points lie below its axis."""
+        rows = (offsets + self.flow.centre)[self.shown]
+        return rows if self.flow.n > 1 else np.vstack([rows, np.full_like(rows, -0.08)])
 
     def _in_plane(self, coordinates: Array) -> Array:
         points = np.tile(self.anchor, coordinates.shape[1])
@@ -261,22 +302,23 @@ class Picture:
         points = self._in_plane(
             even(tuple(self.box[i] for i in self.shown), 1000 if self.flow.n > 1 else 80)
         )
-        cost, local = Cost(half_widths(self.box)), self.statement.local.region
-        integral = np.max(  # a point must converge at every corner of any uncertain ranges
-            [
-                integrals(flow, points, cost, self.box, Sublevel(flow, local).contains)
-                for flow in self.flow.variants
-            ],
-            axis=0,
-        )
-        x, *rest = (points + self.flow.centre)[self.shown]
-        y = rest[0] if rest else np.full(len(x), -0.08)
+        integral, (x, y) = self._integrals(points), self._shown(points)
         good, bad = np.isfinite(integral), np.isinf(integral)
-        dots = ax.scatter(x[good], y[good], 4, GREEN, linewidths=0, label="simulated: converges")
+        fate = "simulated: converges" + " safely" * bool(self.flow.constraints)
+        dots = ax.scatter(x[good], y[good], 4, GREEN, linewidths=0, label=fate)
         crosses = ax.scatter(
             x[bad], y[bad], 7, RED, marker="x", linewidths=0.5, label="simulated: does not"
         )
         return [dots, crosses]
+
+    def _integrals(self, points: Array) -> Array:
+        """Finite for a point that converges at every corner of any uncertain ranges."""
+        cost, local = Cost(half_widths(self.box)), self.statement.local.region
+        each = [
+            integrals(flow, points, cost, self.box, Sublevel(flow, local).contains)
+            for flow in self.flow.variants
+        ]
+        return np.max(each, axis=0)
 
     def _line(self, ax: Axes) -> list[Any]:
         """One state: each function against it, from 0 at the equilibrium to 1 at its level."""
@@ -293,4 +335,4 @@ class Picture:
         if self.statement.outer:
             handles += ax.plot(x, heights[-1], color="black", label="$V_1$")
         ax.set(ylim=(-0.15, 1.5), ylabel="function, as a share of its level")
-        return handles + self._simulated(ax)
+        return handles + self._constraints(ax) + self._starts(ax) + self._simulated(ax)

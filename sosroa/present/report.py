@@ -11,12 +11,14 @@ from sosroa.present import theorem
 
 def facts(certificate: Proved) -> dict[str, Any]:
     """What --json prints."""
+    scale = certificate.starts_scale
     return {
         "status": "proved",
         "name": certificate.name,
         "levels": {k: v for k, v in asdict(certificate.levels).items() if v is not None},
         "volume": certificate.volume(),
         "v2_volume": local_volume(certificate),
+        **({} if scale is None else {"starts_scale": scale}),
         "provers": certificate.provers,
         "equilibrium": certificate.equilibrium,
         "domain": certificate.domain,
@@ -40,12 +42,15 @@ def summary(certificate: Proved) -> str:
             ": V1 adds nothing to it" if certificate.levels.gamma2 is not None else ""
         )
     statement, notes = contents(certificate).statement, contents(certificate).notes
+    constraints = statement.system.constraints
     return "\n".join(
         [
             f"Proved: {certificate.name or 'a region of attraction'}",
             "",
             f"  equilibrium  {theorem.equilibrium(statement)}",
             *(f"  holds for    {line}" for line in theorem.ranges(statement)),
+            *(f"  keeps        {theorem.whole(text)}" for text in constraints.values()),
+            *([f"  holds        {theorem.starts(statement.starts)}"] if statement.starts else []),
             f"  searched in  {theorem.box(statement, statement.domain, inwards=False)}",
             f"  volume       about {volume:.5g} (an estimate), {gain}",
             "",

@@ -8,7 +8,7 @@ import numpy as np
 from flint import arb
 
 from sosroa import tuning
-from sosroa.errors import NotProved, Refuted
+from sosroa.errors import NotProved, Refuted, plain
 from sosroa.kernel.arithmetic.balls import rational
 from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.arithmetic.polynomial import Poly
@@ -20,7 +20,7 @@ from sosroa.model.equilibrium import describe
 from sosroa.model.numeric import Array
 from sosroa.numerics.simulate.flow import Flow
 from sosroa.provers.dispatch import Prover
-from sosroa.provers.falsifier import Obstacle, Trouble, deepest_breach
+from sosroa.provers.falsifier import Obstacle, Trouble, deepest_breach, outflow
 from sosroa.provers.slabs.search import TooThin
 from sosroa.provers.sos import TooLarge
 from sosroa.provers.subdivision import Broken, Slide
@@ -121,7 +121,7 @@ def stated(
                 named = flow.named(point)
                 raise Refuted(
                     f"{level.name} = {float(value):.8g} is false: at {describe(named)}, "
-                    f"{_reason(claim)}",
+                    f"{_reason(flow, claim)}",
                     named,
                 )
 
@@ -161,6 +161,12 @@ def limit_note(
     low, high = ends_of(box)
     near_face = np.maximum(obstacle.point / low[:, 0], obstacle.point / high[:, 0])
     place = flow.named(obstacle.point)
+    column = obstacle.point[:, None]
+    if flow.constraints and flow.shortfall(column)[0] > -1e-3:
+        broken = plain(flow.constraints.nearest(column))
+        return f"{name} is limited by the constraint {broken}, near {describe(place, 4)}."
+    if flow.is_map and outflow(box, column, flow(column), is_map=True)[0] > -1e-3:
+        return f"{name} is limited by the box, which a step from near {describe(place, 4)} leaves."
     if near_face.max() > 0.999:
         i = int(near_face.argmax())
         state, side = flow.system.states[i], int(obstacle.point[i] > 0)
@@ -185,12 +191,16 @@ def breaks(flow: Flow, claim: Claim, point: Array) -> bool:
     return all(value <= 0 for value in values) and (claim.vanishing != "weak" or values[0] < 0)
 
 
-def _reason(claim: Claim) -> str:
+def _reason(flow: Flow, claim: Claim) -> str:
     function, name = ("V2", "gamma3") if claim.group is Group.GAMMA3 else ("V1", "gamma2")
     if claim.group is Group.ETA:
         return "a point of the ball, V2 is not below gamma3"
     if claim.group is Group.GAMMA1:
         return "a point outside the ball, V1 is at most gamma1"
+    if claim.role is Role.CONSTRAINT:
+        return f"{function} is at most {name} and a constraint does not hold strictly"
+    if claim.role is Role.FACE and flow.is_map:
+        return f"{function} is at most {name} and the next step is not inside the box"
     if claim.role is Role.FACE:
         return (
             f"on a face of the box, {function} is at most {name} and the flow does not point inward"

@@ -9,10 +9,12 @@ from sosroa.errors import InputError, NotProved
 from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.dynamics.equilibrium import Equilibrium
 from sosroa.kernel.theorems.claims import Theory
+from sosroa.model.box import box_of, ends_of, hull
 from sosroa.model.equilibrium import find_equilibrium
-from sosroa.model.problem import Request
+from sosroa.model.problem import Intervals, Request
 from sosroa.numerics.quadratic import Ellipsoid, best_ellipsoid
 from sosroa.numerics.simulate.flow import Flow
+from sosroa.numerics.starts import StartBox
 from sosroa.provers.dispatch import Prover
 from sosroa.provers.slabs.search import Budget
 from sosroa.regions.advice import (
@@ -73,6 +75,13 @@ def set_up(request: Request, settings: Settings, clock: Clock) -> Setup:
         return _with_boxes(request, settings, clock, equilibrium, flow)
 
 
+def _around(starts: StartBox, domain: Box, given: Intervals) -> Box:
+    """The domain, with the sides that were ours to choose moved out to hold the starts."""
+    low, high = ends_of(domain)
+    wanted = box_of(np.minimum(1.25 * starts.low, low), np.maximum(1.25 * starts.high, high))
+    return tuple(given.get(i, ends) for i, ends in enumerate(hull([domain, wanted])))
+
+
 def _with_boxes(
     request: Request, settings: Settings, clock: Clock, equilibrium: Equilibrium, flow: Flow
 ) -> Setup:
@@ -92,6 +101,8 @@ def _with_boxes(
         if seed is None and request.v2.method == "quadratic":
             raise no_quadratic(flow)
         domain = choose_domain(flow, given, seed or Ellipsoid(np.eye(flow.n), 1), rng, clock)
+    if request.starts:
+        domain = _around(StartBox(flow, request.starts), domain, given)
     guards = list(system.guards)
     for text in filter(None, (request.v2.expression, request.v1.expression)):
         guards += system.function(text, "expression").guards

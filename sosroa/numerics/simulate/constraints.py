@@ -26,5 +26,9 @@ class Constraints:
         values = -self._values(offsets + self._centre) * self._units
         return np.clip(np.nan_to_num(values, nan=1), -1e3, 1e3)
 
+    def nearest(self, column: Array) -> str:
+        """The name of the constraint that one point breaks most, or is nearest to breaking."""
+        return self.names[int(self.shortfalls(column).argmax())]
+
     def __call__(self, offsets: Array) -> Array:
         return self.shortfalls(offsets).max(axis=0)

@@ -116,6 +116,9 @@ class _Run:
             if method is explicit:  # a stiff state's slope says little of its path
                 middle = (state + trial.state) / 2 + step / 8 * (slope - trial.slope)
                 escaped |= self.is_out(middle[:-1])
+                if flow.constraints:  # a path that only cuts a corner ends where it does so
+                    is_cut = flow.constraints(middle[:-1]) >= 0
+                    trial.state[:, is_cut] = middle[:, is_cut]
             escaped &= good
             state, slope = np.where(good, trial.state, state), np.where(good, trial.slope, slope)
             time += good * step

@@ -14,12 +14,13 @@ from sosroa import tuning
 from sosroa.errors import CertificateRejected
 from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.proofs.sector import Cell, Lifting
-from sosroa.model.box import room_in
 from sosroa.model.numeric import Array
+from sosroa.numerics.quadratic import Ellipsoid
 from sosroa.regions.settings import Settings
+from sosroa.regions.v2.goal import Goal
 from sosroa.regions.v2.lmi import Inequality
 from sosroa.regions.v2.multipliers import Scaled, central_cell, floats, remainder_axes, sizes_of
-from sosroa.regions.v2.reshaping import Reshaping, touching
+from sosroa.regions.v2.reshaping import Reshaping
 from sosroa.runtime.clock import Clock, OutOfTime
 
 _NUDGE = 1.1  # of the level, to see how fast each sector widens
@@ -31,18 +32,29 @@ def is_affordable(lifting: Lifting, settings: Settings) -> bool:
     return lifting.n**2 / 2 + 2 * remainders <= settings.by_effort(*tuning.DESIGN_UNKNOWNS)
 
 
-def designed(lifting: Lifting, box: Box, form: Array, clock: Clock, until: float) -> Array:
-    """From a form whose conditions hold up to the level 1, a larger one's that nearly do."""
-    trust, faces, multipliers = 4.0, touching(form, room_in(box)), None
+def designed(
+    lifting: Lifting,
+    box: Box,
+    goal: Goal,
+    form: Array,
+    clock: Clock,
+    until: float,
+    reach: float = 1,
+) -> Array:
+    """From a form whose conditions hold up to the level 1, a larger one's that nearly do.
+
+    With a `reach` below 1 they hold only up to that level, and cells must prove the rest.
+    """
+    trust, faces, multipliers = 4.0, goal.touching(form), None
     with contextlib.suppress(OutOfTime), clock.until(until):
         for _ in range(tuning.DESIGN_ROUNDS):
-            found = _round(lifting, box, form, multipliers, faces, trust, clock)
+            found = _round(lifting, box, goal, form, multipliers, faces, trust, reach, clock)
             if found is None:
                 form, trust = form * trust**0.5, trust**0.7
             else:
-                gain = np.linalg.slogdet(form)[1] - np.linalg.slogdet(found[0])[1]
+                gain = 2 * (goal.worth(Ellipsoid(found[0], 1)) - goal.worth(Ellipsoid(form, 1)))
                 trust **= 0.55 if gain < 0.1 * len(form) * np.log(trust) else 1
-                form, faces = found[0], np.hstack([faces, touching(found[0], room_in(box))])
+                form, faces = found[0], np.hstack([faces, goal.touching(found[0])])
                 multipliers = found[1] if multipliers is None else (found[1] + multipliers) / 2
             if trust < 1.03:
                 break
@@ -52,18 +64,20 @@ def designed(lifting: Lifting, box: Box, form: Array, clock: Clock, until: float
 def _round(
     lifting: Lifting,
     box: Box,
+    goal: Goal,
     form: Array,
     multipliers: Array | None,
     faces: Array,
     trust: float,
+    reach: float,
     clock: Clock,
 ) -> tuple[Array, Array] | None:
     try:
-        cell, wider = (central_cell(lifting, box, form / level) for level in (1, _NUDGE))
+        cell, wider = (central_cell(lifting, box, form / (reach * level)) for level in (1, _NUDGE))
     except CertificateRejected:  # a range reaches a singularity
         return None
     n, count = len(form), len(cell.facts)
-    program = Reshaping(form, count, clock)
+    program = Reshaping(form, count, clock, goal.starts)
     axes = scipy.linalg.block_diag(1, program.axes, remainder_axes(cell))[:, 1:]
     facts = Scaled(cell, axes)
     field = program.into @ facts.field

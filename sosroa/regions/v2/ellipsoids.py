@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -18,6 +18,7 @@ from sosroa.model.box import even, room_in, short, volume_of
 from sosroa.model.numeric import Array
 from sosroa.numerics.evaluation import evaluator
 from sosroa.numerics.quadratic import Ellipsoid, best_ellipsoid, quadratic
+from sosroa.numerics.starts import StartBox
 from sosroa.provers.falsifier import escape, lowest_obstacle
 from sosroa.regions.levels import limit_note
 from sosroa.regions.setup import Setup
@@ -25,10 +26,15 @@ from sosroa.regions.v2.balance import balanced
 from sosroa.regions.v2.cells import Entry, Tree
 from sosroa.regions.v2.design import designed, is_affordable
 from sosroa.regions.v2.gamma3 import Draft, prove_local, with_ball
+from sosroa.regions.v2.goal import Goal
 from sosroa.regions.v2.multipliers import rounded
 from sosroa.regions.v2.shape import Shaper
 from sosroa.regions.v2.terms import terms_of
 from sosroa.runtime.clock import OutOfTime
+
+# The levels up to which bolder designs hold in one cell. Each takes about ten times the cells.
+_REACHES = (0.4, 0.2, 0.1)
+_CONSTRAINED = "gamma3 is limited by a constraint, which its set nearly meets."
 
 
 class EllipsoidSearch:
@@ -39,13 +45,18 @@ class EllipsoidSearch:
         self.quantities, self.terms = terms_of(self.flow.system)
         self.lifting = Lifting(self.flow.recast, self.quantities, self.terms)
         self._is_polynomial = all(term.kind == "product" for term in self.terms)
+        starts = setup.request.starts
+        self.goal = Goal(self.flow, self.box, StartBox(self.flow, starts) if starts else None)
         self.best = Ellipsoid(np.eye(self.flow.n), 0)  # the largest that has been proved
 
     def first(self) -> Draft:
         """A small S2, at the cost of a few Lyapunov equations."""
         form, multipliers = balanced(self.flow, self.lifting, self.box)
         note = "gamma3 is limited by a first, rough bound on the nonlinear terms."
-        return self._draft(form, Fraction(1), (rounded(multipliers),), note)
+        level = Fraction(1)
+        if (fill := self.goal.constraint_fill(form)) > 1:
+            level, note = short(1 / fill), _CONSTRAINED
+        return self._draft(form, level, (rounded(multipliers),), note)
 
     def better(self) -> Iterator[Draft]:
         """Drafts that each improve on the one before, `first` included."""
@@ -60,8 +71,10 @@ class EllipsoidSearch:
         if setup.prover.prefers_sos and is_affordable(self.lifting, setup.settings):
             with contextlib.suppress(NotProved):
                 yield from self._designed()
+                # A sampled shape would ask for more cells still.
+                is_sampled &= not (yield from self._towards_starts())
         if is_sampled:
-            start = plain if plain and plain.log_volume > self.best.log_volume else self.best
+            start = plain if plain and self._gains(plain.form / plain.level, 1) else self.best
             with contextlib.suppress(NotProved):
                 yield from self._shaped(start)
         if plain is not None and setup.prover.prefers_sos and self._is_polynomial:
@@ -73,7 +86,7 @@ class EllipsoidSearch:
         clock.say("designing V2 for sector conditions")
         until = clock.share(0.6)
         with clock.stage("sector"):
-            form = designed(self.lifting, self.box, self._inside(form), clock, until)
+            form = designed(self.lifting, self.box, self.goal, self._inside(form), clock, until)
         # The design holds only to first order, so its level may have to be lowered.
         for excess in (0, 0.005, 0.02, 0.05, 0.15, 0.5, 1.5, 4):
             smaller = self._inside(form * (1 + excess))
@@ -85,10 +98,31 @@ class EllipsoidSearch:
                 yield self._draft(smaller, Fraction(1), tuple(tree.entries()), note)
                 return
 
+    def _towards_starts(self) -> Generator[Draft, None, bool]:
+        """Bolder designs, which cells must make good. Returns whether the cells gave out."""
+        clock = self.setup.clock
+        for reach in _REACHES:
+            form = self.best.form / self.best.level
+            if self.goal.starts is None or self.goal.starts.level(form) < 1:
+                return False
+            clock.say("designing V2 to hold more of the starts")
+            with clock.stage("sector"):
+                until = clock.share(0.2)
+                form = designed(self.lifting, self.box, self.goal, form, clock, until, reach)
+            if not self._gains(form := self._inside(form), 1.5):
+                return False
+            tree = self._grown(form, self._box_of(form))
+            if tree.level > 0 and self._gains(form / tree.level):
+                note = "gamma3 is limited by the work allowed for its sector conditions."
+                yield self._draft(form, short(tree.level), tuple(tree.entries()), note)
+            if tree.level < tree.goal:
+                return True
+        return False
+
     def _shaped(self, start: Ellipsoid) -> Iterator[Draft]:
         setup, clock, flow = self.setup, self.setup.clock, self.flow
         clock.say("shaping V2")
-        shaper = Shaper(flow, room_in(self.box), setup.rng)
+        shaper = Shaper(flow, self.goal, setup.rng)
         with clock.stage("shape"):
             rounds = int(setup.settings.by_effort(*tuning.SHAPE_ROUNDS))
             shape = shaper.enlarged(start, rounds, clock, clock.share(0.4))
@@ -97,7 +131,9 @@ class EllipsoidSearch:
         if not self._gains(form):
             return
         note = "gamma3 is limited by V2, which soon stops decreasing."
-        if self._touches(form):
+        if self.goal.constraint_fill(form) > 0.98:
+            note = _CONSTRAINED
+        elif self._touches(form):
             note = "gamma3 is limited by the box: its set nearly meets a face."
         # Cells are many when the terms are, and the other provers may then be the quicker.
         has_others = (not setup.prover.prefers_sos or self._is_polynomial) and not flow.is_stiff
@@ -183,15 +219,11 @@ class EllipsoidSearch:
     def _box_of(self, form: Array) -> Box:
         return intersection(self.box, Ellipsoid(form, 1).box(1.02))
 
-    def _fill(self, form: Array) -> float:
-        """The square of the most that the ellipsoid takes of the way to a face."""
-        return float((Ellipsoid(form, 1).reach / room_in(self.box)).max() ** 2)
-
     def _inside(self, form: Array) -> Array:
-        return form * max(1, 1.001 * self._fill(form))
+        return form * max(1, 1.001 * self.goal.fill(form))
 
     def _touches(self, form: Array) -> bool:
-        return self._fill(form) > 0.98
+        return self.goal.fill(form) > 0.98
 
     def _gains(self, form: Array, factor: float = 1.02) -> bool:
-        return Ellipsoid(form, 1).log_volume > self.best.log_volume + math.log(factor)
+        return self.goal.worth(Ellipsoid(form, 1)) > self.goal.worth(self.best) + math.log(factor)

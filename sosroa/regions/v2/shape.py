@@ -12,17 +12,17 @@ from sosroa.model.numeric import Array
 from sosroa.numerics.quadratic import Ellipsoid
 from sosroa.numerics.simulate.flow import Flow
 from sosroa.provers.falsifier import best_of
+from sosroa.regions.v2.goal import Goal
 from sosroa.regions.v2.lmi import Inequality
-from sosroa.regions.v2.reshaping import Reshaping, axes_of, touching
+from sosroa.regions.v2.reshaping import Reshaping, axes_of
 from sosroa.runtime.clock import Clock
 
 _RADII = np.geomspace(0.05, 2, 24)
 
 
 class Shaper:
-    def __init__(self, flow: Flow, room: Array, rng: np.random.Generator) -> None:
-        """`room` is the distance to the nearer face of the box, by state."""
-        self.flow, self.room, self.rng = flow, room, rng
+    def __init__(self, flow: Flow, goal: Goal, rng: np.random.Generator) -> None:
+        self.flow, self.goal, self.rng = flow, goal, rng
         self.margin = tuning.SHAPE_MARGIN * flow.decay
         self.points = np.zeros((flow.n, 0))  # where V' has been high
         self.faces = np.zeros((flow.n, 0))
@@ -30,16 +30,16 @@ class Shaper:
     def enlarged(self, start: Ellipsoid, rounds: int, clock: Clock, until: float) -> Ellipsoid:
         """The best shape met in that many rounds, or before the clock shows `until`."""
         best, trust = self.measured(start.form / start.level), 3.0
-        current = best
+        current, worth = best, self.goal.worth
         for _ in range(rounds):
             if trust < 1.03 or clock.elapsed > until:
                 break
             form = self._step(current.form / current.level, trust, clock)
             new = current if form is None else self.measured(form)
-            gain = (new.log_volume - best.log_volume) / np.log(trust)
+            gain = (worth(new) - worth(best)) / np.log(trust)
             trust = min(trust ** (0.65 if gain < 0.1 else 1.25 if gain > 0.3 else 1), 3)
-            current = new if new.log_volume > current.log_volume - 0.5 else current
-            best = max(best, new, key=lambda ellipsoid: ellipsoid.log_volume)
+            current = new if worth(new) > worth(current) - self.goal.slack else current
+            best = max(best, new, key=worth)
         return best
 
     def measured(self, form: Array, margin: float | None = None) -> Ellipsoid:
@@ -55,8 +55,8 @@ class Shaper:
         tops = axes @ self._climb(form, axes, starts)
         kept = self.points[:, best_of(rates[100 * n :], 20 * n * n)]
         self.points = np.hstack([tops, kept])
-        self.faces = np.hstack([self.faces, touching(form, self.room)])
-        most = float((self.room / Ellipsoid(form, 1).reach).min())
+        self.faces = np.hstack([self.faces, self.goal.touching(form)])
+        most = self.goal.fill(form) ** -0.5
         rays = self.points[:, : 40 * n]
         rays = rays / np.sqrt((rays * (form @ rays)).sum(axis=0))
         radii = np.minimum(_RADII, most)
@@ -101,7 +101,7 @@ class Shaper:
 
     def _step(self, form: Array, trust: float, clock: Clock) -> Array | None:
         """Each point keeps its direction and its value of V, and so moves as P does."""
-        program, flow = Reshaping(form, 1, clock), self.flow
+        program, flow = Reshaping(form, 1, clock, self.goal.starts), self.flow
         ball = program.into @ self.points
         sizes = np.linalg.norm(ball, axis=0)
         rays, sizes = ball / sizes, np.where(sizes > 0.8, 1, sizes)
