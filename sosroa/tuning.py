@@ -192,12 +192,15 @@ FEW_STATES_WITH_KINKS = 10
 REGION_STATES = 4  # up to this many, a clearing time's certificate holds a large region unasked
 # Tubes in a moving norm. A patch has at most so many coefficients in the time and along its piece,
 # and steps are sized to need MOVING_AIM. The norm's matrix oscillates twice as fast as the states.
-MOVING_ROWS, MOVING_AIM, MOVING_COLUMNS = 37, 30, 20
-SHAPE_ROWS, SHAPE_COLUMNS = 48, 16
+MOVING_ROWS, MOVING_AIM, MOVING_COLUMNS = 37, 30, 24
+SHAPE_ROWS, SHAPE_COLUMNS = 48, 22
 MOVING_DEFECT = 0.003  # a dropped term, as a share of the defect that would add the allowed error
 SHAPE_TAIL = 0.1  # the same for the norm's matrix, as a share of the noise in its equation
 SHAPE_DROP = 1e-3  # a term of that matrix along its piece, which the next step may leave out
 GRAZE_NOISE = 0.2  # of the matrix's size, the most noise that pays for a graze in a long step
+# Past so many times its size at rest, each e-fold of that matrix gives the radius this many slowest
+# rates of growth.
+SHAPE_ROOM, SHAPE_GIVE = 5, 0.5
 MOVING_FAILURES = 6  # ever shorter steps that the checker rejects, before a piece is stuck
 SHAPE_MISS = 0.7  # of that noise; the rest is room for another machine's rounding
 MOVING_ERROR = 0.01  # of the target's radius, what a step may add to that of a mild tube

@@ -191,6 +191,8 @@ class _Search:
         for follow in (self._move, self._fix) if flow.system.kinks else (self._fix, self._move):
             if self._is_short():
                 follow()
+        if self._is_short() and self._can_move() and not flow.system.kinks:
+            self._extend(self.plans[0], tuning.TUBE_FAILURES)
         if not self.region and (self._needs_region() or self._owes_region()):
             self._add_region()
         if self._is_short():
@@ -221,7 +223,7 @@ class _Search:
             self.remarks.append(f"No large region was proved: {error}.")
             return
         if self._is_short() and self.plans:
-            self._extend(self.plans[0])
+            self._extend(self.plans[0], tuning.TUBE_FAILURES)
         if self._is_short() and not (self.moving and self.moving.carrier.ground.target):
             self._move()
 
@@ -239,16 +241,23 @@ class _Search:
             plan.end = end
             with self.clock.unlimited():
                 plan.follow_fault(size)
-            self._extend(plan)
+            # Moving tubes go on from here at less cost than ever narrower fixed ones.
+            is_last = self.moving or not self._can_move()
+            self._extend(plan, tuning.TUBE_FAILURES if is_last else 0)
             end = plan.reached
+
+    def _can_move(self) -> bool:
+        flow = self.flow
+        return not flow.system.ranges and flow.speed < tuning.MOVING_STIFFNESS * flow.pace
 
     def _move(self) -> None:
         """By tubes in a moving norm, from where the others stopped."""
         flow, clock = self.flow, self.clock
-        if flow.system.ranges or flow.speed > tuning.MOVING_STIFFNESS * flow.pace:
+        if not self._can_move():
             return
         regions = contents(self.region).statement.regions if self.region else ()
-        units, rates = units_for(flow, self.simulations[0].reach(float(self.end))), Rates.of(flow)
+        units = units_for(flow, self.simulations[0].reach(float(self.end)))
+        rates = Rates.of(flow, units)
         ground = Ground(flow.theory, regions, self.fault.system, self.fault.start, units)
         if (rest := largest_rest(ground, flow, rates)) is not None:
             ground.aim_at(rest)
@@ -291,16 +300,16 @@ class _Search:
         acts = [any(p in f.symbols for f in system.field) for p in system.axes[self.flow.n :]]
         return tuple(int(tuning.UNCERTAIN_CASES ** (1 / sum(acts))) if a else 1 for a in acts)
 
-    def _extend(self, plan: Plan) -> None:
+    def _extend(self, plan: Plan, most_failures: int) -> None:
         if self.region:
             with self.clock.unlimited():
                 plan.allow(contents(self.region).statement.regions)
         if self.flow.system.ranges or not (plan.ball or self.region):
             return
         self.clock.say("following tubes")
-        plan.extend()
+        plan.extend(most_failures)
         self.clock.say(f"the tubes reach {float(plan.reached):.5g}")
-        if plan.reached < plan.end:
+        if most_failures and self.reached == plan.reached < plan.end:
             self._look_again(float(plan.reached))
 
     def _look_again(self, low: float) -> None:

@@ -61,7 +61,7 @@ class Plan:
                 elif (width := (span[1] - span[0]) / 2) < self.resolution / 4:
                     return
 
-    def extend(self) -> None:
+    def extend(self, most_failures: int) -> None:
         """By tubes. Where they fail, it tries once more with care, and then narrower pieces."""
         boxes = [half_widths(region.box)[:, None] for region, _ in self.regions]
         sizes = [self.case.norm.of_box(box)[0] / 100 for box in boxes]
@@ -76,7 +76,7 @@ class Plan:
                     self._share = shares.pop(0)
                 elif self.reached < span[1]:
                     width, failures = (self._last[1] - self._last[0]) / 2, failures + 1
-                    if width < self.resolution or failures > tuning.TUBE_FAILURES:
+                    if width < self.resolution or failures > most_failures:
                         return
 
     def _carry(

@@ -82,6 +82,8 @@ class Carrier:
                 return ended(Ending.ARRIVED, region=region)
             if elapsed > self.horizon or len(steps) > tuning.TUBE_STEPS:
                 return ended(Ending.STUCK, cause="the solutions do not settle")
+            if self.ground.target and front.radius > self.ground.target.rest.radius:
+                return ended(Ending.STUCK, cause="the bounds on errors grow too large")
             try:
                 taken = marcher.step(front, stride, self._error(front, nearness, task.care))
             except Stuck as stuck:
@@ -111,6 +113,7 @@ class Carrier:
             return max(front.radius / 10, 1e-10 * care)
         care = max(care, min(100 * nearness, 1) ** 2)
         share = min(tuning.MOVING_ERROR * care * max(100 * nearness, 1), 0.03)
+        share *= min(tuning.SHAPE_ROOM * self.rates.size / np.abs(front.shape[0]).max(), 1)
         return max(front.radius / 20, share * self.ground.target.rest.radius)
 
     @cached_property

@@ -148,7 +148,7 @@ class Marcher:
             (rows, columns, shape_rows, shape_columns),
         )
         goal = round(math.log2(window.goal))
-        step = Step(stride.signs, duration, self.rates.growth * time, noise, sizes, goal)
+        step = Step(stride.signs, duration, self._growth(front, time), noise, sizes, goal)
         step, tube, seconds = self._tube(front, step, window.branch, patch, failures)
         needed = _shape_sizes(tube.shape, step.noise, 1)
 
@@ -158,6 +158,12 @@ class Marcher:
         after = Stride(stride.signs, max(length, 0.7 * stride.length), shape_share, needed[1])
         after = after if until.kink is None else _crossed(after, until.kink)
         return Taken(step, tube, after, seconds + window.seconds)
+
+    def _growth(self, front: Front, time: float) -> float:
+        """Where Q is far above its size at rest, the radius takes a part of the growth. That keeps
+        Q rounder, and so smoother, and the remainder a smaller share of the radius."""
+        excess = math.log(max(np.abs(front.shape[0]).max() / self.rates.size / tuning.SHAPE_ROOM, 1))
+        return self.rates.growth * time + min(tuning.SHAPE_GIVE * excess * self.rates.pace * time, 0.3)
 
     def _tube(
         self, front: Front, step: Step, branch: Branch, patch: Array, failures: int
@@ -221,7 +227,7 @@ class Marcher:
 def _allowed(front: Front, step: Step, tube: Tube) -> float:
     """A step that multiplies the radius, as one near a graze may, spoils all those after it."""
     pushes = (tube.jump + tube.kicks.push) / math.sqrt(tube.floor)
-    return 1.6 * front.radius + 10 * (tube.defect / math.sqrt(step.noise) + pushes)
+    return 1.6 * math.exp(max(step.growth, 0)) * front.radius + 10 * (tube.defect / math.sqrt(step.noise) + pushes)
 
 
 def _shape_sizes(shape: Array, noise: float, care: float) -> tuple[int, int]:

@@ -158,7 +158,8 @@ class Search:
         """Errors are magnified as the inverse of the distance to the first failure, and Q as its
         square."""
         care = (1 - node.time_at(1) / self.failure) ** 2 if self.failure else 0.01
-        task = replace(task, front=task.front.part(node.portions[-1]), care=care * node.care)
+        stride = replace(task.stride, shape_columns=Stride.shape_columns)
+        task = Task(task.front.part(node.portions[-1]), stride, task.elapsed, care * node.care)
         heapq.heappush(self._waiting, (node.time_at(-1), next(self._order), node, task))
 
     def _is_wanted(self, node: _Node) -> bool:

@@ -21,11 +21,22 @@ class Rates:
 
     noise: float  # in Q's equation. It is twice the fastest rate, so that Q is at least about I
     growth: float  # of the radius: half the slowest mode's, so that Q keeps the other half
+    pace: float  # of the slowest mode
+    size: float  # of Q's largest entry at rest
 
     @staticmethod
-    def of(flow: Flow) -> "Rates":
-        slowest = float(flow.eigenvalues.real.max()) if flow.is_hurwitz else 0
-        return Rates(2 * flow.speed, slowest / 2)
+    def of(flow: Flow, units: Array) -> "Rates":
+        noise = 2 * flow.speed
+        if not flow.is_hurwitz:
+            return Rates(noise, 0, flow.pace, 100)
+        size = np.abs(_shape_at_rest(flow, units, noise, -flow.pace / 2)).max()
+        return Rates(noise, -flow.pace / 2, flow.pace, float(size))
+
+
+def _shape_at_rest(flow: Flow, units: Array, noise: float, growth: float) -> Array:
+    identity = np.eye(flow.n)
+    shifted = flow.jacobian * units / units[:, None] - growth * identity
+    return scipy.linalg.solve_continuous_lyapunov(shifted, -noise * identity)
 
 
 def units_for(flow: Flow, offsets: Array) -> Array:
@@ -48,9 +59,7 @@ def largest_rest(ground: Ground, flow: Flow, rates: Rates) -> Rest | None:
     """Nearly the largest target that the checker accepts. None at an equilibrium on a kink."""
     if not flow.is_hurwitz:
         return None
-    identity, units = np.eye(flow.n), ground.units
-    shifted = flow.jacobian * units / units[:, None] - rates.growth * identity
-    shape = scipy.linalg.solve_continuous_lyapunov(shifted, -rates.noise * identity)
+    shape = _shape_at_rest(flow, ground.units, rates.noise, rates.growth)
     rest = Rest(signs_at(ground.after, flow.centre), shape, rates.growth, rates.noise, 0)
     low, high = -40.0, 8.0
     with contextlib.suppress(CertificateRejected, np.linalg.LinAlgError):
