@@ -237,6 +237,7 @@ SMALLEST_OPENING = 1e-6
 SWINGS_AT_ONCE = 2048  # machines times clearing times; up to this, more cost hardly more time
 SWING_STEP = 0.3  # in radians of the fastest mode
 SWING_HORIZON = 60  # seconds after which a swing that has slipped no pole is taken to hold
+SETTLING_RATES = 24  # times 1 / (D/M); a damped swing that lasts so long is taken to last for ever
 FAILURE_RESOLUTION = 5e-5  # seconds
 
 # Contingencies are built for twice as many workers as there are; a cluster does not say how many.

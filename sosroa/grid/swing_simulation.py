@@ -92,11 +92,17 @@ class _Aftermath:
         self.step = tuning.SWING_STEP / max(fastest, damping.max())
         self.window = math.ceil(min(math.tau / slowest, 10) / self.step)  # in steps
         self.calm = self._calm(swing, stiffness, shapes)
+        # Through the conductances a lightly damped swing can keep itself going, and that fails too.
+        settling = tuning.SETTLING_RATES / damping.mean() if damping.mean() > 0 else math.inf
+        self.must_settle = settling <= 10 * tuning.SWING_HORIZON
+        horizon = max(tuning.SWING_HORIZON, settling if self.must_settle else 0)
+        self.windows = math.ceil(horizon / (self.window * self.step))
 
     def first_to_fail(self, states: Array) -> int | None:
-        """The first column from which a pole slips."""
+        """The first column from which a pole slips, or the swings do not die."""
         columns, first = np.arange(states.shape[2]), None
-        for _ in range(math.ceil(tuning.SWING_HORIZON / (self.window * self.step))):
+        late = np.zeros((2, len(columns)))  # the peaks in the third quarter, and in the last
+        for window in range(self.windows):
             peaks = np.zeros(len(columns))
             for _ in range(self.window):
                 self.clock.tick("simulating clearing times")
@@ -106,11 +112,14 @@ class _Aftermath:
                     first = int(columns[k])
                     columns, peaks, states = columns[:k], peaks[:k], states[..., :k]
                 states = self._advanced(states)
+            if (quarter := 4 * window // self.windows - 2) >= 0:
+                late[quarter, columns] = np.maximum(late[quarter, columns], peaks)
             is_swinging = peaks > self.calm
             columns, states = columns[is_swinging], states[..., is_swinging]
             if not len(columns):
                 break
-        return first
+        lasting = columns[late[1, columns] > 0.9 * late[0, columns]] if self.must_settle else []
+        return int(lasting[0]) if len(lasting) else first
 
     def _advanced(self, states: Array) -> Array:
         """One step of the classical Runge-Kutta method."""
