@@ -408,3 +408,14 @@ def test_with_its_field_voltage_held_the_weakened_grid_has_no_equilibrium(read):
 def test_a_model_too_stiff_to_simulate_says_so(read):
     row = simulated(read(DYR.replace("'EXDC2' 1 0.02", "'EXDC2' 1 1e-7")))
     assert row.status == "not_proved" and "too fast to simulate" in row.message
+
+
+@pytest.mark.parametrize("stage", ["dynamics", "fault"])
+def test_no_proof_passes_the_guard_that_stands_for_a_cut_out(stage):
+    """x rises at 1 a second in the fault, and after clearing y peaks at 1/e of where x was."""
+    guarded = "-y + x*(sqrt({0})/sqrt({0}))"
+    after = {"x": "-x", "y": guarded.format("0.1 - y") if stage == "dynamics" else "-y + x"}
+    during = {"x": "1", "y": "0" if stage == "dynamics" else "sqrt(0.27 - x)/sqrt(0.27 - x) - 1"}
+    problem = sosroa.Problem(sosroa.System(after), fault={"start": {}, "dynamics": during})
+    found = sosroa.clearing_time(problem, longest=1, effort="low", time_limit=20)
+    assert 0.1 < found.certified < np.e / 10
