@@ -197,7 +197,8 @@ def _judged(task: Task, centres: Array, radii: Array, slide: Slide | None) -> _J
     scores += sum(np.where(mix[k] > 0, mix[k] * blames[k], 0) for k in blames)
     widths = radii[:, live] * np.array([[low < high] for low, high in task.frame.box])
     scores = np.where(np.isfinite(scores).all(axis=0), scores, 0)
-    scores += (1e-300 + 0.02 * scores.max(axis=0)) * widths / (widths.max(axis=0) + 1e-300)
+    # The blame is only a guess, so no axis is left far wider than the others.
+    scores = (1e-200 + scores + 0.01 * scores.max(axis=0)) * widths**0.25
     axes[live] = np.where(widths > 0, scores, -1).argmax(axis=0)
     return _Judged(centres, radii, weights, axes, heights, middles, is_false)
 
@@ -207,18 +208,19 @@ def _with_room(bound: Array, g: Models) -> Array:
 
 
 def _blame(models: Models, arguments: list[Models]) -> Array:
-    """The error, shared out among the axes: a layer's as its arguments vary, the rest as the
-    function's highest terms do."""
+    """The error, shared out among the axes: a layer's as its arguments vary, and the rest as those
+    errors and the function's highest terms do."""
     space = models.space
-    highest = np.abs(models.terms[space.up_to(space.order - 1) : space.size, 0])
-    blame = _shares(space.exponents[space.up_to(space.order - 1) :].T @ highest) * models.error
+    blame = np.zeros((space.n, models.error.shape[1]))
     noise = np.abs(models.terms[space.size + space.n + 1 :, 0])
     for x in arguments:
         own, noise = noise[: len(x.error)], noise[len(x.error) :]
         spread = np.abs(x.terms[: space.up_to(2), : len(own)])
         causes = np.tensordot(space.exponents[: len(spread)].T, spread, 1)
         blame += (_shares(causes) * own).sum(axis=1)
-    return blame
+    fading = 0.1 ** (space.order - space.degrees)
+    highest = (space.exponents.T * fading) @ np.abs(models.terms[: space.size, 0])
+    return blame + _shares(blame + highest) * models.error
 
 
 def _shares(sizes: Array) -> Array:
