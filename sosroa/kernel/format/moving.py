@@ -20,7 +20,7 @@ _FLAT: dict[str | None, Flat] = {None: None, "low": "low", "high": "high"}
 def read_course(entry: Entry, during: Equations, after: Equations) -> Course:
     n = len(after.states)
     return Course(
-        units=2.0 ** np.array(entry["units"].integers(n, n, -100, 100)),
+        units=np.ldexp(1.0, entry["units"].integers(n, n, -100, 100)),
         rest=entry.optional("target", lambda target: _rest(target, after)),
         legs=[(_leg(leg, during), _pieces(leg, after, 0)) for leg in entry["legs"].items(_MOST)],
     )

@@ -7,7 +7,7 @@ the states and of the *overshoots* w. It is the true field where each w is 2 max
 from functools import cached_property, lru_cache
 
 from sosroa.kernel.dynamics.system import Equations
-from sosroa.kernel.expr.graph import Node, call, derivative_of, lowered, substitute, symbol
+from sosroa.kernel.expr.graph import Node, call, derivative_of, lowered, substitute, symbol, walk
 from sosroa.kernel.proofs.moving.tangents import Tangents
 from sosroa.kernel.proofs.tube.floats import Forms
 from sosroa.kernel.proofs.tube.program import Program
@@ -21,23 +21,26 @@ class Sides:
     def __init__(self, system: Equations) -> None:
         self.system, self.n = system, len(system.states)
         roots = lowered([*system.field, *(guard.value for guard in system.guards)])
-        kinks = lowered([kink.value for kink in system.kinks])  # inner ones first
+        kinks = lowered([kink.value for kink in system.kinks])
         self.overshoots = [symbol(f"overshoot {k}") for k in range(len(kinks))]
         # Each |u| becomes a symbol, here and within the other kinks. If the same u is written
         # twice, the first stands for both.
         names = {x: x for x in system.symbols}
-        for kink, overshoot in zip(kinks, self.overshoots, strict=True):
-            if kink.symbols:
-                names.setdefault(call("abs", kink), overshoot)
+        calls = [call("abs", kink) for kink in kinks]
+        for size, overshoot in zip(calls, self.overshoots, strict=True):
+            if size.symbols:
+                names.setdefault(size, overshoot)
+        places = {node: place for place, node in enumerate(walk(calls))}
+        self._inner_first = sorted(range(len(calls)), key=lambda k: places[calls[k]])
         self._roots, self._kinks = substitute(roots, names), substitute(kinks, names)
         self.branch = lru_cache(maxsize=64)(self._branch)
 
     def _branch(self, signs: Signs) -> "Branch":
         sizes: dict[Node, Node] = {}
-        margins = []
-        for sign, kink, overshoot in zip(signs, self._kinks, self.overshoots, strict=True):
-            margins.append(substitute([kink], sizes)[0] * sign)
-            sizes[overshoot] = margins[-1] + overshoot
+        margins = list(self._kinks)
+        for k in self._inner_first:
+            margins[k] = substitute([self._kinks[k]], sizes)[0] * signs[k]
+            sizes[self.overshoots[k]] = margins[k] + self.overshoots[k]
         return Branch(self, substitute(self._roots, sizes), margins)
 
 

@@ -13,9 +13,10 @@ from sosroa.kernel.errors import require
 from sosroa.kernel.expr.enclosure import enclose
 from sosroa.kernel.proofs.moving.branches import Branch, Sides
 from sosroa.kernel.proofs.moving.fronts import Front, Portion
+from sosroa.kernel.proofs.moving.grid import MOST_SIZE
 from sosroa.kernel.proofs.moving.models import Models
 from sosroa.kernel.proofs.moving.shapes import length
-from sosroa.kernel.proofs.moving.steps import Step, Tube
+from sosroa.kernel.proofs.moving.steps import Step, Tube, cells_for
 from sosroa.kernel.proofs.moving.target import Rest, Target
 from sosroa.kernel.proofs.tube.floats import UNIT, floats
 from sosroa.kernel.theorems.boxes import holds_box
@@ -92,6 +93,18 @@ def _chains(pieces: Sequence[Piece]) -> Iterator[Chain]:
         yield from ((piece, *chain) for chain in _chains(piece.parts))
 
 
+def _plain(patch: Array, shape: Array, n: int) -> tuple[Array, Array]:
+    """Copies of a proposal, of the type and the form for which the bounds were derived."""
+    patch, shape = np.array(patch, np.float64), np.array(shape, np.float64)
+    require(
+        (patch.ndim, patch.shape[:1], shape.shape[2:]) == (3, (n,), (n, n))
+        and all(1 <= size <= MOST_SIZE for size in (*patch.shape[1:], *shape.shape[:2]))
+        and all(np.abs(array).max() < 1e50 for array in (patch, shape)),
+        "the polynomials proposed for a step are malformed or too large",
+    )
+    return patch, shape
+
+
 class Ground:
     """What all the tubes of one fault share. The `regions` are proved to converge."""
 
@@ -140,7 +153,8 @@ class Ground:
 
         def tube(sides: Sides, front: Front, step: Step) -> Tube:
             branch = sides.branch(step.signs)
-            patch, shape = propose(branch, self.units, front, step)
+            cells_for(front, len(front.shape), 1)  # before a proposer works at too high a degree
+            patch, shape = _plain(*propose(branch, self.units, front, step), sides.n)
             if sides is self.during:  # there is one path
                 patch, shape = patch[:, :, :1], shape[:, :1]
             return Tube(Models(branch, patch), self.units, front, step, shape)

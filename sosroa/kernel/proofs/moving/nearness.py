@@ -82,14 +82,23 @@ def nearness(margin: Array, duration: Array, threshold: float) -> Nearness:
         cells = _Cells(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
 
     starts, widths, times, longest, beyond = np.hstack(near)
-    spend(4 * len(starts) ** 2)
-    # The cells over any one v, leaving aside their edges, all hold the start of the narrowest.
-    holds = (starts <= starts[:, None]) & (starts[:, None] < starts + widths)
-    time, square, area = (
-        float(upward(holds @ upward(times * factor)).max(initial=0))
-        for factor in (1, longest, beyond)
-    )
+    values = upward(np.array([times, times * longest, times * beyond]))
+    time, square, area = _largest_sums(starts, widths, values).tolist()
     return Nearness(time, square, float(beyond.max(initial=0)), area)
+
+
+def _largest_sums(starts: Array, widths: Array, values: Array) -> Array:
+    """For each row of values, the most that those of the cells over any one v add up to.
+
+    Those cells, leaving aside their edges, all hold the start of the narrowest.
+    """
+    spend(4 * len(starts) ** 2)
+    largest = np.zeros(len(values))
+    for k in range(0, len(starts), 128):  # a few at a time, to bound the memory
+        points = starts[k : k + 128, None]
+        holds = (starts <= points) & (points < starts + widths)
+        largest = np.maximum(largest, upward(holds @ values.T).max(0))
+    return largest
 
 
 def _axes(cells: _Cells, threshold: float) -> Array:

@@ -96,6 +96,7 @@ def _roundings(models: Models, more: int) -> int:
     every = [forms for _, _, forms in branch.layers] + [*filter(None, branch.slopes), branch.rates]
     return (
         sum(2 * (sum(models.shape) + 4) + 2 * forms.roundings + 4 for forms in every)
+        + branch.tangents.additions
         + 2 * more
         + 24
     )

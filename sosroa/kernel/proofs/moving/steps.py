@@ -132,7 +132,8 @@ def _below(value: Number) -> float:
     return float(value.lower()) * (1 - 4 * UNIT) if value > 1e-100 else 0
 
 
-def _cells(front: Front, old: int, new: int) -> int:
+def cells_for(front: Front, old: int, new: int) -> int:
+    """Enough for a series of the front with `old` coefficients, and another with `new`."""
     cells = max(front.degree(old), new - 1, 1)
     limits.at_most(cells, 8 * MOST_CELLS, "the degree of a front")
     return cells
@@ -140,7 +141,7 @@ def _cells(front: Front, old: int, new: int) -> int:
 
 def _jump(front: Front, patch: Array, units: Array) -> float:
     """The largest distance, in units, from the front's centre to the patch's start."""
-    cells = _cells(front, front.series.shape[1], patch.shape[2])
+    cells = cells_for(front, front.series.shape[1], patch.shape[2])
     old, error = front.states_at(cells, units)
     grid = Grid(1, cells)
     new = grid.sampled(patch)
@@ -151,7 +152,7 @@ def _jump(front: Front, patch: Array, units: Array) -> float:
 def _require_nested(front: Front, shape: Array) -> None:
     """Q at the patch's start is the front's Q plus a multiple of I, but for less than that."""
     rows, columns, n, _ = shape.shape
-    cells = _cells(front, len(front.shape), columns)
+    cells = cells_for(front, len(front.shape), columns)
     old, error = front.shapes_at(cells)
     start = np.tensordot((-1.0) ** np.arange(rows), shape, 1)
     rise = np.tensordot(table(cells, columns), start, 1) - old

@@ -67,7 +67,9 @@ def _in_rounds(targets: Array, *columns: Array) -> list[tuple[Array, ...]]:
     """The entries in groups, within each of which no target is repeated."""
     order = np.argsort(targets, kind="stable")
     ranks = np.arange(len(order)) - np.searchsorted(targets[order], targets[order])
-    groups = [order[ranks == rank] for rank in range(ranks.max(initial=-1) + 1)]
+    rounds = int(ranks.max(initial=-1)) + 1
+    spend(rounds * (5000 + len(ranks)))
+    groups = [order[ranks == rank] for rank in range(rounds)]
     return [(targets[group], *(column[group] for column in columns)) for group in groups]
 
 
@@ -95,6 +97,9 @@ class Tangents:
             self._rows = rows.stop
         self._last = _Chain(rates, known)
         self.places = self._last.places
+        chains = [*(chain for chain, _, _ in self._steps), self._last]
+        # The most that one product meets: all of a form's terms may add to the same tangent.
+        self.additions = sum(1 + len(others) for chain in chains for _, others in chain.terms)
 
     def entries(self, atoms: Array) -> Array:
         """From the atoms' values, with a column for each point."""
