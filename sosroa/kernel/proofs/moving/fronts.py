@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -34,7 +34,13 @@ class Portion:
         share = (1 + v) / 2
         if self.flat is not None:
             share = share * share if self.flat == "low" else share * (2 - share)
-        return rational(self.low) + rational(self.high - self.low) * share
+        low, width = self._line
+        return low + width * share
+
+    @cached_property
+    def _line(self) -> tuple[Number, Number]:
+        """Found once, since long rationals cost far more than the budget charges for a node."""
+        return rational(self.low), rational(self.high - self.low)
 
 
 @dataclass(frozen=True, eq=False)
