@@ -254,7 +254,8 @@ class Case:
 def disturbance(case: Case, contingency: Contingency) -> Disturbance:
     """The model during and after a fault. Raises Islands or NoEquilibrium if there is none."""
     stages = case._reducer.stages(contingency)
-    return Disturbance.of(f"{case.name}, {contingency}", case._swing, stages)
+    which = ", classical model" if case._detailed else ""  # where the files hold another too
+    return Disturbance.of(f"{case.name}{which}, {contingency}", case._swing, stages)
 
 
 def loss(case: Case, contingency: Contingency) -> Loss | None:

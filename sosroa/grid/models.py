@@ -24,6 +24,9 @@ class Study(Protocol):
 
     def problem(self) -> Problem: ...
 
+    def reach(self, longest: float) -> float:
+        """The longest clearing time for a proof to try, as the problem may hold only so far."""
+
     def first_failure(self, longest: float, clock: Clock) -> float | None:
         """By simulation, for any number of states; None if no clearing time that is tried fails."""
 
@@ -76,6 +79,9 @@ class _ClassicalStudy:
 
     def problem(self) -> Problem:
         return self.disturbance.problem()
+
+    def reach(self, longest: float) -> float:
+        return longest
 
     def first_failure(self, longest: float, clock: Clock) -> float | None:
         return swing_simulation.first_failure(self.disturbance, longest, clock)

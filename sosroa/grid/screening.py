@@ -273,14 +273,19 @@ def _proved(task: _Task, study: Study) -> tuple[Result, Stop]:
             row = replace(row, clearing_time=earlier[0].clearing_time, text=saved.text)
             return replace(row, simulated_clearing_time=earlier[1], reused=True), Stop.FINISHED
 
+    reach = study.reach(longest)
     found = clearing_time(
         problem,
-        longest=longest,
+        longest=reach,
         region=False,
         _estimate=study.first_failure,
         time_limit=task.options.time_limit,
     )
     simulated = None if found.simulated is None else float(found.simulated)
+    message = ""
+    if simulated is None and reach < longest:
+        simulated = study.first_failure(longest, Clock())
+        message = "the proof ends before a stabiliser's cut-out would switch"
     stopped = account_of(found.certificate).stopped
     is_cut_short = stopped is Stop.INTERRUPTED
     ending = [] if is_cut_short else [_SIMULATED + json.dumps(simulated)]
@@ -290,7 +295,7 @@ def _proved(task: _Task, study: Study) -> tuple[Result, Stop]:
         row,
         clearing_time=certificate.clearing_time,
         simulated_clearing_time=simulated,
-        message="interrupted" if is_cut_short else "",
+        message="interrupted" if is_cut_short else message,
         text=contents(certificate).text,
     )
     return row, stopped

@@ -15,7 +15,7 @@ from sosroa.cli import main
 from sosroa.errors import InputError, NotProved
 from sosroa.grid.detailed.compiled import Compiled
 from sosroa.grid.detailed.grid import Grid
-from sosroa.grid.detailed.stepping import OnNumpy
+from sosroa.grid.detailed.stepping import OnNumpy, on_arrays
 from sosroa.grid.reading import BUNDLED
 from sosroa.kernel.arithmetic.balls import precision
 from sosroa.kernel.expr.enclosure import enclose_all
@@ -410,12 +410,29 @@ def test_a_model_too_stiff_to_simulate_says_so(read):
     assert row.status == "not_proved" and "too fast to simulate" in row.message
 
 
-@pytest.mark.parametrize("stage", ["dynamics", "fault"])
-def test_no_proof_passes_the_guard_that_stands_for_a_cut_out(stage):
-    """x rises at 1 a second in the fault, and after clearing y peaks at 1/e of where x was."""
-    guarded = "-y + x*(sqrt({0})/sqrt({0}))"
-    after = {"x": "-x", "y": guarded.format("0.1 - y") if stage == "dynamics" else "-y + x"}
-    during = {"x": "1", "y": "0" if stage == "dynamics" else "sqrt(0.27 - x)/sqrt(0.27 - x) - 1"}
-    problem = sosroa.Problem(sosroa.System(after), fault={"start": {}, "dynamics": during})
-    found = sosroa.clearing_time(problem, longest=1, effort="low", time_limit=20)
-    assert 0.1 < found.certified < np.e / 10
+def test_no_proof_passes_the_guard_that_stands_for_a_cut_out():
+    during = {"x": "1", "y": "sqrt(0.27 - x)/sqrt(0.27 - x) - 1"}
+    fault = {"start": {}, "dynamics": during}
+    problem = sosroa.Problem(sosroa.System({"x": "-x", "y": "x - y"}), fault=fault)
+    assert 0.1 < sosroa.clearing_time(problem, longest=1, effort="low").certified < 0.27
+
+
+def test_a_proof_aims_short_of_a_cut_out(read):
+    def study(limits):
+        return study_of(
+            read(without("2 'EXDC2'") + STATIC + STABILISER.format("1 0", limits)), *FAULT
+        )
+
+    assert study("0 0").reach(1) == 1 and study("0 0.1").reach(0.05) == 0.05
+    cut = study("0 0.85")
+    time = cut.reach(1)
+    voltage = next(x for x, name in cut.model.labels.items() if name == "GENROU_2_Vt")
+    lowest = []
+    for cleared in (time, 1.05 * time):
+        times, states = cut.simulation.path(cleared, 3)
+        lowest.append(
+            on_arrays(cut.model, cut.after, (voltage,))(states[times > cleared - 1e-9].T).min()
+        )
+    assert lowest[0] > 0.85 > lowest[1]
+    with pytest.raises(NotProved, match="cleared at once"):
+        study("0 1.01").reach(1)

@@ -11,12 +11,14 @@ from sosroa.errors import NotProved
 from sosroa.grid.detailed.compiled import LANES
 from sosroa.grid.detailed.model import Frequency, Model
 from sosroa.grid.detailed.rest import Rest
-from sosroa.grid.detailed.stepping import Stepper, stepper_for
+from sosroa.grid.detailed.stepping import Stepper, on_arrays, stepper_for
+from sosroa.grid.devices.signals import walk
 from sosroa.grid.network import Phasors
 from sosroa.model.numeric import Array
 from sosroa.runtime.clock import Clock
 
 _SAMPLES = 20  # a second, at which the angles are looked at
+_CUT_OUT_SHARE = 0.98  # leaves a proof room to show that the margin stays positive
 _FASTEST = 1.1e5  # per second; the work grows in proportion
 
 
@@ -51,6 +53,30 @@ class Simulation:
                 return self._refined(times[max(first - 1, 0)], times[first], clock)
             low, high = high, min(2 * high, longest)
         return None
+
+    def before_cut_outs(self, longest: float) -> float:
+        """A clearing time, at most `longest`, up to which no cut-out is seen to switch."""
+        model = self.model
+        kept = (rate for rate, is_live in zip(model.rates, self.live, strict=True) if is_live)
+        if not (margins := tuple(x.parts[1] for x in walk(kept) if x.kind == "while")):
+            return longest
+        during, after = (on_arrays(model, one, margins) for one in (self.during, self.after))
+        sides = during(model.start[:, None]) > 0, after(self.rest.state[:, None]) > 0
+
+        def switches(cleared: float) -> bool:
+            times, states = self.path(cleared, 2 * tuning.DETAILED_WINDOW)
+            k = int(np.searchsorted(times, cleared - 1e-9))
+            found = during(states[: k + 1].T) > 0, after(states[k:].T) > 0
+            return any((now != side).any() for now, side in zip(found, sides, strict=True))
+
+        low, high = 0.0, longest
+        with np.errstate(all="ignore"):
+            if not switches(longest):
+                return longest
+            while high - low > tuning.DETAILED_RESOLUTION:
+                middle = (low + high) / 2
+                low, high = (low, middle) if switches(middle) else (middle, high)
+        return round(_CUT_OUT_SHARE * low, 4)
 
     def path(self, cleared: float, duration: float) -> tuple[Array, Array]:
         """Times, and the states at each as rows: through the fault, and for `duration` after."""

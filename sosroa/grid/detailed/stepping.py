@@ -1,5 +1,6 @@
 """Steps of the classical Runge-Kutta method, for many trajectories of one model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -36,14 +37,10 @@ class OnNumpy:
     def __call__(
         self, network: Phasors, live: Array, starts: Array, step: Any, steps: int, samples: int = 1
     ) -> Array:
-        model, matrix = self.model, as_real(network)
-        stages = [(roots, walk(roots)) for roots in (model.sources, model.rates)]
+        rates = on_arrays(self.model, network, self.model.rates)
 
         def change(x: Array) -> Array:
-            known: dict[Value, Any] = dict(zip(model.states, x, strict=True))
-            sources = _evaluated(*stages[0], known, x.shape[1])
-            known.update(zip(model.voltages, matrix @ sources, strict=True))
-            return np.where(live[:, None], step * _evaluated(*stages[1], known, x.shape[1]), 0)
+            return np.where(live[:, None], step * rates(x), 0)
 
         x, path = starts, np.empty((samples, *starts.shape))
         for sample in path:
@@ -54,6 +51,21 @@ class OnNumpy:
                 x = x + (first + 2 * (second + third) + change(x + third)) / 6
             sample[:] = x
         return path
+
+
+def on_arrays(
+    model: Model, network: Phasors, signals: tuple[Value, ...]
+) -> Callable[[Array], Array]:
+    """The signals as rows, from states as columns."""
+    matrix, stages = as_real(network), [(roots, walk(roots)) for roots in (model.sources, signals)]
+
+    def values(x: Array) -> Array:
+        known: dict[Value, Any] = dict(zip(model.states, x, strict=True))
+        sources = _evaluated(*stages[0], known, x.shape[1])
+        known.update(zip(model.voltages, matrix @ sources, strict=True))
+        return _evaluated(*stages[1], known, x.shape[1])
+
+    return values
 
 
 def _evaluated(

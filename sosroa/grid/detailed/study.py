@@ -52,6 +52,14 @@ class Study:
     def first_failure(self, longest: float, clock: Clock) -> float | None:
         return self.simulation.first_failure(longest, clock, self.also)
 
+    def reach(self, longest: float) -> float:
+        if not (time := self.simulation.before_cut_outs(longest)):
+            raise NotProved(
+                "a stabiliser's cut-out switches even if the fault is cleared at once, and no "
+                "proof passes that jump; give --simulate-only"
+            )
+        return time
+
     def problem(self) -> Problem:
         """Raises NotProved if the model has no equilibrium to converge to."""
         self._require_provable()
