@@ -143,6 +143,16 @@ FORGERIES = {
         COVER,
     ),
     "moving: defect ignored": (fault(1.1, [step(1.125, INSIDE)], propose=AT_REST), ARRIVAL),
+    # x rises at the rate 1. A second row, read as an overshoot of -1, would hold it at rest.
+    "moving: a patch that sets an overshoot": (
+        fault(
+            1.1,
+            [step(1.125, INSIDE, "+")],
+            "abs(x + 1) - x",
+            propose=lambda *_: (np.array([[[0.0], [0]], [[-1], [0]]]), AT_REST()[1]),
+        ),
+        "proposed for a step",
+    ),
     "moving: jump ignored": (fault(1, [step(1, INSIDE)], "0", "2", propose=AT_REST), ARRIVAL),
     "moving: the norm shrinks at a join": (
         fault(1, [step(1, INSIDE, noise=1e-4)], "0", "2", propose=line(0, 0, 1e-4)),
