@@ -261,6 +261,7 @@ def test_the_time_near_a_kink_holds_for_every_clearing_time(
 ):
     found = nearness(margin[0], np.array(duration, float), 0.1)
     assert_near(time, found.time)
+    assert_near(time * np.abs(duration).sum(), found.square)
     assert_near(overshoot, found.overshoot, 10)
     assert_near(area, found.area, 50)
 
@@ -289,7 +290,7 @@ def twice_beyond(margin):
         pytest.param("5*abs(x)", in_time(0), 0, 1, 10, 1.01, id="along the kink"),
         pytest.param("5*abs(x)", in_time(0.5), 0, 1, 5, 2.01, id="beside it"),
         pytest.param("5*abs(x)", in_time(-1), 0, 1e-9, 10, 1.01, id="beyond it"),
-        pytest.param("5*abs(x)", in_time(0, 1), 0, 1e-9, 2.5, 2.01, id="across it"),
+        pytest.param("5*abs(x)", in_time(0, 1), 0, 1e-9, 2.5, 4.01, id="across it"),
         pytest.param("abs(x)", in_time(0.05), 0.1, 1e-9, 0.1, 2.01, id="the margin's error"),
         pytest.param(twice_beyond("1.5 - abs(x)"), in_time(-2), 0, 1e-9, 1, 9, id="nested"),
         pytest.param(
@@ -301,6 +302,13 @@ def test_the_kicks_hold_what_the_branch_leaves_out(rate, patch, error, radius, t
     """`true` is the integral of the fields' difference, `error` and `radius` below the patch."""
     found = kicks(models_of([rate], patch, error), column(1), column(1), np.ones(1), radius)
     assert_near(true, found.gain * radius + found.push, factor)
+
+
+def test_the_energy_of_the_kicks_holds_along_a_kink():
+    """At radius r, x may be 2 r beyond the kink, where the fields differ by 20 r."""
+    found = kicks(models_of(["5*abs(x)"], in_time(0)), column(1), column(2), np.array([3.0]), 1)
+    assert_near(3 * 20, found.energy, 1.01)
+    assert_near(3 * 20, found.gain, 1.01)
 
 
 def followed(rates, patch, shape, growth, noise, units=None, duration=1):

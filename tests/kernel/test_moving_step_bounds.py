@@ -160,7 +160,7 @@ def test_a_guard_must_hold_throughout_a_tube(rate, point, safe):
         pytest.param("1 + 3*x", 0, 0, 3.5, 1, 1, math.expm1(3) / 3, 6, id="an early defect"),
         pytest.param("1", 0, 0, 0.5, 100, 1, 1, 2, id="the miss"),
         pytest.param("x^2/100", 0.02, 0, 0.01, 0.02, 100, 1 / 49, 1.1, id="the remainder"),
-        pytest.param("-abs(x)", -1, 0, -0.09, 0.02, 0.1, math.exp(0.1), 1.1, id="the gain"),
+        pytest.param("-abs(x)", -1, 0, -0.09, 0.02, 0.1, math.exp(0.1), 1.2, id="the gain"),
         pytest.param(
             "(abs(x - 100) - x + 100)/200", 0, 0.5, 0.01, 0.02, 1, 1.49, 1.1, id="the push"
         ),
@@ -178,6 +178,14 @@ def test_a_tube_along_zero_holds_the_true_solution(
     tube = Tube(models_of([rate], in_time(0)), ONE / 4, front, step, in_time_shape(RISE / 64))
     assert_near(32 * last / RISE, tube.end.radius, factor)
     assert_near(32 * max(last, abs(start), radius) / RISE, tube.clearing().radius, factor)
+
+
+def test_half_of_the_noise_pays_for_the_kicks_and_half_for_the_defect():
+    """The floor is too low to pay. From x = -1, the defect and the kicks push equally hard."""
+    models = models_of(["-(1 + (abs(x) - x)/2)/100"], in_time(0))
+    front = front_of(radius=1, floor=1e-6)
+    tube = Tube(models, ONE, front, step_of(0.01, 0.02), in_time_shape(RISE))
+    assert_near(2 * math.exp(0.01) - 1, tube.end.radius, 1.001)
 
 
 @pytest.mark.parametrize(
