@@ -261,7 +261,7 @@ def test_the_time_near_a_kink_holds_for_every_clearing_time(
 ):
     found = nearness(margin[0], np.array(duration, float), 0.1)
     assert_near(time, found.time)
-    assert_near(time * np.abs(duration).sum(), found.square)
+    assert_near(time * sum(map(abs, duration)), found.square)
     assert_near(overshoot, found.overshoot, 10)
     assert_near(area, found.area, 50)
 
