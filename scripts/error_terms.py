@@ -14,7 +14,8 @@ is shown to be needed only if its test passes with it, and fails an assertion wi
 """
 
 import argparse
-import subprocess
+import multiprocessing
+import os
 import sys
 import tomllib
 from dataclasses import dataclass
@@ -78,6 +79,28 @@ def run_without(term: Term) -> int:
     return NOTICED if witness.noticed else int(status)
 
 
+def forget_the_project() -> None:
+    """Copies of this process then import it anew, and inherit the libraries, which load slowly."""
+    folders = ROOT / "sosroa", ROOT / "tests"
+    for name, module in list(sys.modules.items()):
+        path = Path(getattr(module, "__file__", None) or "/")
+        if any(map(path.is_relative_to, folders)):
+            del sys.modules[name]
+
+
+def exit_without(term: Term) -> None:
+    sys.stdout = sys.stderr = open(os.devnull, "w", encoding="utf-8")  # noqa: SIM115
+    sys.exit(run_without(term))
+
+
+def status_without(term: Term) -> int:
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    process = context.Process(target=exit_without, args=(term,))
+    process.start()
+    process.join()
+    return int(process.exitcode)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("areas", nargs="*", metavar="AREA", help=f"of {', '.join(areas())}")
@@ -87,17 +110,18 @@ def main() -> int:
     if unknown := set(chosen) - set(areas()):
         parser.error(f"no list of terms for {min(unknown)}")
     terms = [term for area in chosen for term in terms_in(area)]
+    os.chdir(ROOT)
     if options.only is not None:
         return run_without(terms[options.only])
 
     tests = dict.fromkeys(term.test for term in terms)
-    if subprocess.run([sys.executable, "-m", "pytest", "-q", *tests], cwd=ROOT).returncode:
+    if pytest.main(["-q", *tests]):
         print("The tests must pass before any term is removed.")
         return 1
+    forget_the_project()
     needed = 0
     for k, term in enumerate(terms):
-        command = [sys.executable, str(Path(__file__).resolve()), *chosen, "--only", str(k)]
-        status = subprocess.run(command, cwd=ROOT, capture_output=True).returncode
+        status = status_without(term)
         verdict = {NOTICED: "needed", 0: "UNNOTICED"}.get(status, "CRASHED")
         needed += status == NOTICED
         print(
