@@ -192,19 +192,22 @@ FEW_STATES_WITH_KINKS = 10
 REGION_STATES = 4  # up to this many, a clearing time's certificate holds a large region unasked
 # Tubes in a moving norm. A patch has at most so many coefficients in the time and along its piece,
 # and steps are sized to need MOVING_AIM. The norm's matrix oscillates twice as fast as the states.
-MOVING_ROWS, MOVING_AIM, MOVING_COLUMNS = 37, 30, 24
-SHAPE_ROWS, SHAPE_COLUMNS = 48, 22
+MOVING_ROWS, MOVING_AIM, MOVING_COLUMNS = 37, 30, 44
+SHAPE_ROWS = 48
+SHAPE_NUMBERS = 300_000  # of that matrix along a piece, at one time; it bounds the memory
 MOVING_DEFECT = 0.003  # a dropped term, as a share of the defect that would add the allowed error
 SHAPE_TAIL = 0.1  # the same for the norm's matrix, as a share of the noise in its equation
 SHAPE_DROP = 1e-3  # a term of that matrix along its piece, which the next step may leave out
 GRAZE_NOISE = 0.2  # of the matrix's size, the most noise that pays for a graze in a long step
 # Past so many times its size at rest, each e-fold of that matrix gives the radius this many slowest
 # rates of growth.
-SHAPE_ROOM, SHAPE_GIVE = 5, 0.5
+SHAPE_ROOM, SHAPE_GIVE = 5, 0.7
 MOVING_FAILURES = 6  # ever shorter steps that the checker rejects, before a piece is stuck
 SHAPE_MISS = 0.7  # of that noise; the rest is room for another machine's rounding
 MOVING_ERROR = 0.01  # of the target's radius, what a step may add to that of a mild tube
-MOVING_CARE = 1e-4  # times those errors, once a piece has been stuck
+MOVING_CARE, MOVING_RESTARTS = 0.01, 2  # times those errors when a piece is stuck, so many times
+# Without a time limit, by effort. With kinks, pieces are cut where they must be, and have ten times.
+MOVING_STEPS = (800, 2600, 20_000)
 MOVING_SETBACKS = 2  # halvings of a narrow piece that is stuck, before the search ends there
 UNIT_RATE = 4  # slowest rates; a state that forgets more slowly gets the unit of one that fast
 MOVING_STIFFNESS = 1e5  # fastest rate over slowest; beyond it, the norm is too dear to integrate

@@ -203,7 +203,7 @@ class _Search:
 
     def _cause(self) -> str:
         obstacle = self.moving and self.moving.obstacle
-        return f": from {obstacle.time:.5g} on, {obstacle.cause}" if obstacle else ""
+        return f": {obstacle.cause}" if obstacle else ""
 
     def _needs_region(self) -> bool:
         few = tuning.FEW_STATES_WITH_KINKS if self.flow.system.kinks else tuning.FEW_STATES
@@ -268,6 +268,9 @@ class _Search:
         carrier = Carrier(ground, self.equilibrium, self.fault.start, rates, horizon)
         self.moving = Search(carrier, self._reached_by_plans, self.end, self.gap, clock)
         self.moving.failure = self.failure
+        if self.settings.time_limit is None:
+            steps = self.settings.by_effort(*tuning.MOVING_STEPS)
+            self.moving.most_steps = steps * (10 if flow.system.kinks else 1)
         # It keeps time for its own check. The rest of the check repeats at most what came before.
         with clock.until((self.settings.time_limit or math.inf) - clock.elapsed / 2):
             self.moving.run(self.asked.executor)

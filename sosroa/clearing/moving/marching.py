@@ -9,6 +9,7 @@ import numpy as np
 from sosroa import tuning
 from sosroa.certificate.moving import paths as solving
 from sosroa.certificate.moving.paths import Paths, to_series
+from sosroa.certificate.moving.proposing import patch_for
 from sosroa.certificate.moving.shapes import column_sizes, shape_for
 from sosroa.clearing.moving.crossings import Cut, Flip, Margins, Until
 from sosroa.clearing.moving.setting import Rates
@@ -60,7 +61,6 @@ class _Window:
     paths: Paths
     goal: float  # the size, in units, of a term of the rates that may be dropped
     rows: int  # how many terms in the time are larger
-    seconds: float
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,11 @@ class Marcher:
     sides: Sides
     units: Array
     rates: Rates
+
+    @property
+    def _widest(self) -> int:
+        """The most coefficients along a piece. A wide piece costs less than two narrow ones."""
+        return min(max(tuning.SHAPE_NUMBERS // self.sides.n**2, 12), tuning.MOVING_COLUMNS)
 
     def step(self, front: Front, stride: Stride, error: float) -> Taken | Cut:
         """`error` is about what the step may add to the radius."""
@@ -97,9 +102,9 @@ class Marcher:
     def _window(self, front: Front, stride: Stride, error: float) -> _Window | None:
         """None if the stride is too long for a polynomial."""
         branch, size = self.sides.branch(stride.signs), front.series.shape[1]
-        most = tuning.MOVING_COLUMNS + 2
-        for columns in (1,) if size == 1 else sorted({min(size + 3, most), most}):
-            began, starts = thread_time(), solving.starts_of(front, self.units, columns)
+        most = self._widest + 2
+        for columns in (1,) if size == 1 else sorted({min(size + k, most) for k in (3, 12, most)}):
+            starts = solving.starts_of(front, self.units, columns)
             goal = tuning.MOVING_DEFECT * error * math.sqrt(self.rates.noise / stride.length)
             goal = max(goal, solving.noise_in_rates(branch, self.units, starts), 1e-60)
             try:
@@ -112,7 +117,7 @@ class Marcher:
             if not paths.residual < 30 * goal or rows > tuning.MOVING_ROWS - 2:
                 return None
             if needed < columns or size == 1:
-                return _Window(branch, paths, goal, rows, thread_time() - began)
+                return _Window(branch, paths, goal, rows)
         raise _TooWide
 
     def _needed(self, rates: Array, goal: float) -> tuple[int, int]:
@@ -134,23 +139,26 @@ class Marcher:
         self, front: Front, stride: Stride, window: _Window, until: Until, failures: int
     ) -> Taken:
         duration = until.share * stride.length
-        time, patch = float(np.abs(duration).sum()), self._patch(window, duration)
-        _, rows, columns = patch.shape
+        time, (rows, columns) = float(np.abs(duration).sum()), self._sizes(window, duration)
         shape_rows = min(max(round(stride.shape_rows * rows), 7), tuning.SHAPE_ROWS)
         shape_columns = 1
         if front.series.shape[1] > 1:  # what is dropped of the front's Q is paid for in every state
             kept = np.flatnonzero(column_sizes(front) > tuning.SHAPE_DROP).max(initial=1) + 1
             shape_columns = max(int(kept), stride.shape_columns, 2)
             if len(duration) > 1:  # Q then varies along the piece as the duration does
-                shape_columns = max(shape_columns, min(2 * columns // 3, tuning.SHAPE_COLUMNS))
+                shape_columns = max(shape_columns, 2 * columns // 3)
         noise, sizes = (
             max(self.rates.noise * time, 1e-4),
             (rows, columns, shape_rows, shape_columns),
         )
+<<<<<<< Updated upstream
         # Newton's method may have gone far past its goal, and beside a graze the check needs that.
         goal = math.floor(math.log2(max(min(window.goal, window.paths.residual), 1e-60)))
+=======
+        goal = math.floor(math.log2(window.goal))
+>>>>>>> Stashed changes
         step = Step(stride.signs, duration, self._growth(front, time), noise, sizes, goal)
-        step, tube, seconds = self._tube(front, step, window.branch, patch, failures)
+        step, tube, seconds = self._tube(front, step, window.branch, failures)
         needed = _shape_sizes(tube.shape, step.noise, 1)
 
         longer = min((tuning.MOVING_AIM / window.rows) ** 1.4, 2)
@@ -158,31 +166,38 @@ class Marcher:
         shape_share = max((needed[0] + 1) / rows, 0 if until.kink is None else 0.75)
         after = Stride(stride.signs, max(length, 0.7 * stride.length), shape_share, needed[1])
         after = after if until.kink is None else _crossed(after, until.kink)
-        return Taken(step, tube, after, seconds + window.seconds)
+        return Taken(step, tube, after, seconds)
 
     def _growth(self, front: Front, time: float) -> float:
         """Where Q is far above its size at rest, the radius takes a part of the growth. That keeps
         Q rounder, and so smoother, and the remainder a smaller share of the radius."""
-        excess = math.log(max(np.abs(front.shape[0]).max() / self.rates.size / tuning.SHAPE_ROOM, 1))
-        return self.rates.growth * time + min(tuning.SHAPE_GIVE * excess * self.rates.pace * time, 0.3)
+        excess = math.log(
+            max(np.abs(front.shape[0]).max() / self.rates.size / tuning.SHAPE_ROOM, 1)
+        )
+        return self.rates.growth * time + min(
+            tuning.SHAPE_GIVE * excess * self.rates.pace * time, 0.3
+        )
 
     def _tube(
-        self, front: Front, step: Step, branch: Branch, patch: Array, failures: int
+        self, front: Front, step: Step, branch: Branch, failures: int
     ) -> tuple[Step, Tube, float]:
         """With more coefficients for Q, or more noise, until the checker takes it."""
-        care = 1.0
+        # The very patch that a check will find, and not the window's, which is a little better.
+        care, began = 1.0, thread_time()
+        try:
+            patch = patch_for(branch, self.units, front, step)
+            models = Models(branch, patch)
+        except (CertificateRejected, np.linalg.LinAlgError) as rejection:
+            raise _TooLong(str(rejection)) from None
+        seconds = thread_time() - began
         for _ in range(5):
-            if step.sizes[3] > tuning.SHAPE_COLUMNS:
+            if step.sizes[3] > self._widest:
                 raise _TooWide
             began, shape = thread_time(), shape_for(branch, self.units, front, step, patch)
             try:
-                models = Models(branch, patch)
-            except CertificateRejected as rejection:
-                raise _TooLong(str(rejection)) from None
-            try:
                 tube = Tube(models, self.units, front, step, shape)
                 if tube.miss < tuning.SHAPE_MISS and tube.radius < _allowed(front, step, tube):
-                    return step, tube, thread_time() - began
+                    return step, tube, seconds + thread_time() - began
                 cause = "the bounds on errors grow too quickly"
             except (CertificateRejected, np.linalg.LinAlgError) as rejection:
                 cause = str(rejection)
@@ -212,23 +227,25 @@ class Marcher:
             return 0
         return 0 if found.gain < 0.1 else 8 * found.energy**2
 
-    def _patch(self, window: _Window, duration: Array) -> Array:
+    def _sizes(self, window: _Window, duration: Array) -> tuple[int, int]:
         paths, time = window.paths, np.abs(duration).sum()
-        most = paths.starts.shape[1] if len(duration) == 1 else tuning.MOVING_COLUMNS + 2
+        most = paths.starts.shape[1] if len(duration) == 1 else self._widest + 2
         whole = paths.patch(duration, tuning.MOVING_ROWS + 1, most)
         rates = np.abs(2 * derivative(len(whole[0])) @ whole) / time
         rates[:, 0] += np.abs(whole[:, 0]) * self.rates.noise / 8  # a state's error moves its rates
         rows, columns = self._needed(rates, window.goal)
-        if columns > tuning.MOVING_COLUMNS:
+        if columns > self._widest:
             raise _TooWide
         # Sines and the like need a little more than the rates that are made of them.
-        return paths.patch(duration, rows + 3, min(max(columns + 1, len(duration)), most))
+        return rows + 3, min(max(columns + 1, len(duration)), most)
 
 
 def _allowed(front: Front, step: Step, tube: Tube) -> float:
     """A step that multiplies the radius, as one near a graze may, spoils all those after it."""
     pushes = (tube.jump + tube.kicks.push) / math.sqrt(tube.floor)
-    return 1.6 * math.exp(max(step.growth, 0)) * front.radius + 10 * (tube.defect / math.sqrt(step.noise) + pushes)
+    return 1.6 * math.exp(max(step.growth, 0)) * front.radius + 10 * (
+        tube.defect / math.sqrt(step.noise) + pushes
+    )
 
 
 def _shape_sizes(shape: Array, noise: float, care: float) -> tuple[int, int]:

@@ -2,6 +2,8 @@
 
 import heapq
 import itertools
+import math
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -51,7 +53,7 @@ class _Leg:
 
 @dataclass(frozen=True)
 class Obstacle:
-    """Why the clearing times from `time` on are not covered."""
+    """Why the pieces that begin at `time`, or later, are given up."""
 
     time: float
     cause: str
@@ -66,6 +68,7 @@ class Search:
         self.carrier, self.begin, self.end, self.clock = carrier, begin, end, clock
         self.resolution = gap * float(end)
         self.failure: float | None = None  # by simulation; the nearer it is, the more care
+        self.most_steps = math.inf  # where swings are chaotic, each further time costs ever more
         self.obstacle: Obstacle | None = None
         self._legs: list[_Leg] = []
         self._waiting: list[tuple[float, int, _Node, Task]] = []
@@ -76,7 +79,7 @@ class Search:
     def course(self) -> Course:
         ground, legs = self.carrier.ground, []
         for leg in self._legs:
-            pieces = tuple(piece for node in leg.nodes for piece in _pieces([node]))
+            pieces = tuple(piece for node in leg.nodes for piece in _pieces([node], self._is_wanted))
             legs.append((leg.step, pieces))
             if leg.nodes and covered(pieces, leg.nodes[0].portions[-1].low) < 1:
                 break
@@ -164,12 +167,27 @@ class Search:
 
     def _is_wanted(self, node: _Node) -> bool:
         low, newest = node.time_at(-1), node.leg.nodes[-1]
-        is_replaced = node.care > newest.care and node.time_at(0) > newest.time_at(-1)
+        is_replaced = node.care > newest.care and node.time_at(-1) > newest.time_at(-1) - 1e-9 * low
         return not is_replaced and (self.obstacle is None or low < self.obstacle.time)
 
     def _prune(self) -> None:
         self._waiting = [entry for entry in self._waiting if self._is_wanted(entry[2])]
         heapq.heapify(self._waiting)
+
+    def _count_steps(self) -> None:
+        """In the order of the clearing times, so that the end does not depend on the cores."""
+        steps = 0
+        for node in _in_order([root for leg in self._legs for root in leg.nodes]):
+            if not self._is_wanted(node):
+                continue
+            if node.carried is None:
+                return
+            steps += len(node.carried.steps)
+            if steps > self.most_steps and node.carried.ending is Ending.ARRIVED:
+                remedy = "give a time limit, or --effort high, to go on"
+                self.obstacle = Obstacle(node.time_at(0), f"the tubes need very many steps; {remedy}")
+                self._prune()
+                return
 
     def _record(self, node: _Node, carried: Carried) -> None:
         if not self._is_wanted(node):
@@ -177,11 +195,12 @@ class Search:
         node.carried = replace(carried, rest=None)
         self._checking += carried.seconds
         if carried.rest is None:
+            self._count_steps()
             return
         low, high = node.time_at(-1), node.time_at(1)
-        if carried.ending is Ending.STUCK and node.care == 1 and len(node.leg.nodes) == 1:
+        if carried.ending is Ending.STUCK and len(node.leg.nodes) <= tuning.MOVING_RESTARTS:
             # Errors that were let pass early on may have grown. Few faults need this much care.
-            self._start(node.leg, Fraction(low), tuning.MOVING_CARE)
+            self._start(node.leg, Fraction(low), tuning.MOVING_CARE * node.leg.nodes[-1].care)
             self._prune()
             return
         setbacks = node.setbacks + (carried.ending is Ending.STUCK and high - low < self.resolution)
@@ -196,12 +215,18 @@ class Search:
             self._add(node.parts[-1], carried.rest)
 
 
-def _pieces(nodes: list[_Node]) -> tuple[Piece, ...]:
+def _in_order(nodes: list[_Node]) -> Iterator[_Node]:
+    for node in nodes:
+        yield node
+        yield from _in_order(node.parts)
+
+
+def _pieces(nodes: list[_Node], is_wanted: Callable[[_Node], bool]) -> tuple[Piece, ...]:
     """Those that have arrived, as far as they leave no gap."""
     pieces = []
     for node in nodes:
-        parts, carried = _pieces(node.parts), node.carried
-        if carried is None or not (parts or carried.ending is Ending.ARRIVED):
+        parts, carried = _pieces(node.parts, is_wanted), node.carried
+        if carried is None or not (parts or (carried.ending is Ending.ARRIVED and is_wanted(node))):
             break
         pieces.append(Piece(node.portions[-1], carried.steps, parts, carried.region))
         if parts and covered(parts) < 1:
