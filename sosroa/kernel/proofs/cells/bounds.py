@@ -12,7 +12,8 @@ def plain_bound(g: Models) -> Array:
     terms, exponents = g.terms[1:, 0], g.space.exponents[1:]
     is_even = (exponents % 2 == 0).all(axis=1)[:, None]
     losses = np.where(is_even, np.maximum(-terms, 0), np.abs(terms))
-    return g.terms[0, 0] - upward(losses.sum(axis=0) + g.error[0])
+    bound = g.terms[0, 0] - upward(losses.sum(axis=0) + g.error[0])
+    return np.where(np.isfinite(bound), bound, -np.inf)
 
 
 def convex_bound(g: Models) -> Array:

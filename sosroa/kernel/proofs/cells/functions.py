@@ -69,7 +69,7 @@ class Function:
         kept = parts[: order + 1]
         for k in range(1, order + 1):
             kept[k:] /= reach
-        return kept, upward(error + tail + rounding + 1e-150)  # a quotient may underflow
+        return kept, upward(error + tail + rounding + 1e-140)  # a quotient may underflow
 
     def _least(self, middle: Array) -> Array | float:
         """Half the least radius worth a piece. Any positive value is sound."""

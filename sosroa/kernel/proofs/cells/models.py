@@ -58,14 +58,19 @@ class Models:
     terms: Array  # [row, function, cell]: the monomials' rows, then the noise symbols'
     error: Array  # [function, cell]
 
-    @cached_property
-    def sizes(self) -> Array:
-        """For each degree, the sum of its terms' sizes. Noise counts with the highest degree."""
-        spend(20_000 + 4 * self.terms.size)
+    @property
+    def degrees(self) -> Array:
+        """Of each row. Noise counts as of the highest degree."""
         degrees = np.full(len(self.terms), self.space.order)
         degrees[: self.space.size] = self.space.degrees
-        groups = 1.0 * (degrees == np.arange(self.space.order + 1)[:, None])
-        sums = groups @ np.abs(self.terms).reshape(len(degrees), -1)
+        return degrees
+
+    @cached_property
+    def sizes(self) -> Array:
+        """For each degree, the sum of its terms' sizes."""
+        spend(20_000 + 4 * self.terms.size)
+        groups = 1.0 * (self.degrees == np.arange(self.space.order + 1)[:, None])
+        sums = groups @ np.abs(self.terms).reshape(len(self.terms), -1)
         return upward(sums.reshape(-1, *self.error.shape))
 
     @cached_property
@@ -74,8 +79,8 @@ class Models:
 
     @property
     def reach(self) -> Array:
-        """How far each function may be from its constant term."""
-        return upward(self.sizes[1:].sum(axis=0) + self.error)
+        """How far each function may be from its constant term; nan if that has overflowed."""
+        return upward(self.sizes[1:].sum(axis=0) + self.error) + 0 * self.terms[0]
 
     def take(self, functions: Sequence[int] | slice) -> "Models":
         return Models(self.space, self.terms[:, functions], self.error[functions])
@@ -126,6 +131,21 @@ class Models:
         return self.combined(np.ones((1, *self.error.shape)))
 
     def __mul__(self, other: "Models") -> "Models":
+        # Degree i meets the degrees above order - i, whose sizes add up to beyond[i - 1].
+        beyond = np.cumsum(other.sizes[:0:-1], axis=0)
+        return self._low_product(other).widened((self.sizes[1:] * beyond).sum(axis=0))
+
+    def dot(self, other: "Models") -> "Models":
+        """The sum of the products. Terms above the order may cancel before they are dropped."""
+        spend(20_000 + len(self.terms) * other.terms.size * 2)
+        pairs = self.terms.transpose(2, 0, 1) @ other.terms.transpose(2, 1, 0)
+        is_high = self.degrees[:, None] + other.degrees > self.space.order
+        high = np.abs(pairs).reshape(len(pairs), -1) @ is_high.ravel()
+        slack = len(self.error) * EPSILON * (self.norm * other.norm).sum(axis=0)
+        return self._low_product(other).total().widened(high + slack)
+
+    def _low_product(self, other: "Models") -> "Models":
+        """The products, less their terms above the order."""
         space, rows = self.space, max(len(self.terms), len(other.terms))
         pairs = sum(map(len, space.products))
         spend(15_000 * (4 + len(space.products)) + 3 * (rows + pairs) * self.error.size)
@@ -134,12 +154,9 @@ class Models:
         terms[1:] += a[1:] * b[0]
         for row, targets in enumerate(space.products, 1):
             terms[targets] += a[row] * b[1 : 1 + len(targets)]
-        # Degree i meets the degrees above order - i, whose sizes add up to beyond[i - 1].
-        beyond = np.cumsum(other.sizes[:0:-1], axis=0)
-        dropped = (self.sizes[1:] * beyond).sum(axis=0)
         carried = self.norm * other.error + self.error * (other.norm + other.error)
         rounding = self.norm * other.norm * 2**space.order * EPSILON
-        return Models(space, terms, upward(dropped + carried + rounding))
+        return Models(space, terms, upward(carried + rounding))
 
 
 def joined(parts: Sequence[Models]) -> Models:

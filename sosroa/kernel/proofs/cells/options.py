@@ -81,7 +81,7 @@ class Fall(Enclosure):
         outputs, here = self.program(offsets, arguments), self.polynomials(offsets)
         if self.is_map:
             return joined([here, self.polynomials(outputs).affine(-1.0)]).total()
-        return (here * outputs).total()
+        return here.dot(outputs)
 
 
 def enclosure_of(recast: Recast, frame: Frame, option: Option) -> Enclosure:

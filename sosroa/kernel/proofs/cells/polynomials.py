@@ -26,7 +26,7 @@ class Polynomials:
     def __init__(self, polys: Sequence[Poly], box: Box, space: Space) -> None:
         # The scales are floats, and the Chebyshev forms are exact for those very floats.
         spans = [(min(low, Fraction()), max(high, Fraction())) for low, high in box]
-        self.scale = np.array([[2 / float(high - low or 2)] for low, high in spans])
+        self.scale = np.array([[2 / max(float(high - low), 1e-100)] for low, high in spans])
         self.shift = -self.scale * np.array([[float(low + high) / 2] for low, high in spans])
         pairs = zip(map(Fraction, self.scale[:, 0]), map(Fraction, self.shift[:, 0]), strict=True)
         frame = [((-1 - shift) / scale, (1 - shift) / scale) for scale, shift in pairs]

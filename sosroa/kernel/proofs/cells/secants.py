@@ -23,10 +23,7 @@ from sosroa.kernel.theorems.claims import Claim
 def radial_fall(recast: Recast, frame: Frame, claim: Claim) -> Fall:
     """If this is positive on the surface of the box, V falls everywhere in the box but at 0."""
     function = claim.function if claim.vanishing == "strict" else None
-    is_quadratic = (
-        function is not None and function.form is not None and not recast.system.uncertain
-    )
-    require(is_quadratic, "the mean-value form proves only the decrease of a quadratic form")
+    require(function and function.form is not None, "it is not the decrease of a quadratic form")
     assert function is not None
     atoms = atoms_of(recast, recast.field)
     variables = [*range(recast.n), *atoms]
