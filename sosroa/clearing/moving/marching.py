@@ -151,12 +151,7 @@ class Marcher:
             max(self.rates.noise * time, 1e-4),
             (rows, columns, shape_rows, shape_columns),
         )
-<<<<<<< Updated upstream
-        # Newton's method may have gone far past its goal, and beside a graze the check needs that.
-        goal = math.floor(math.log2(max(min(window.goal, window.paths.residual), 1e-60)))
-=======
-        goal = math.floor(math.log2(window.goal))
->>>>>>> Stashed changes
+        goal = math.floor(math.log2(window.goal)) - 1
         step = Step(stride.signs, duration, self._growth(front, time), noise, sizes, goal)
         step, tube, seconds = self._tube(front, step, window.branch, failures)
         needed = _shape_sizes(tube.shape, step.noise, 1)

@@ -72,6 +72,8 @@ class Search:
         self.obstacle: Obstacle | None = None
         self._legs: list[_Leg] = []
         self._waiting: list[tuple[float, int, _Node, Task]] = []
+        self._running: dict[Future[Carried], _Node] = {}
+        self._stuck: list[tuple[_Node, Carried]] = []
         self._order = itertools.count()
         self._checking = 0.0  # seconds of one core
 
@@ -79,7 +81,9 @@ class Search:
     def course(self) -> Course:
         ground, legs = self.carrier.ground, []
         for leg in self._legs:
-            pieces = tuple(piece for node in leg.nodes for piece in _pieces([node], self._is_wanted))
+            pieces = tuple(
+                piece for node in leg.nodes for piece in _pieces([node], self._is_wanted)
+            )
             legs.append((leg.step, pieces))
             if leg.nodes and covered(pieces, leg.nodes[0].portions[-1].low) < 1:
                 break
@@ -99,7 +103,7 @@ class Search:
             most = tuning.PIECES_AT_ONCE if executor else cores
             if executor is None and self._waiting:
                 executor = stack.enter_context(forks.copies(cores))
-            running: dict[Future[Carried], _Node] = {}
+            running = self._running
             stack.callback(lambda: [future.cancel() for future in running])
             while self._waiting or any(map(self._is_wanted, running.values())):
                 if executor is None:
@@ -109,12 +113,12 @@ class Search:
                     *_, node, task = heapq.heappop(self._waiting)
                     running[executor.submit(parcel.carry, task)] = node
                 for future in wait(running, 0.2, FIRST_COMPLETED).done:
-                    self._record(running.pop(future), future.result())
+                    self._receive(running.pop(future), future.result())
                 self._tick()
 
     def _alone(self) -> None:
         *_, node, task = heapq.heappop(self._waiting)
-        self._record(node, self.carrier.carry(task, self._tick))
+        self._receive(node, self.carrier.carry(task, self._tick))
 
     def _tick(self) -> None:
         """It stops while there is still time to check what it has found."""
@@ -166,8 +170,8 @@ class Search:
         heapq.heappush(self._waiting, (node.time_at(-1), next(self._order), node, task))
 
     def _is_wanted(self, node: _Node) -> bool:
-        low, newest = node.time_at(-1), node.leg.nodes[-1]
-        is_replaced = node.care > newest.care and node.time_at(-1) > newest.time_at(-1) - 1e-9 * low
+        low, later = node.time_at(-1), (root for root in node.leg.nodes if root.care < node.care)
+        is_replaced = any(low > root.time_at(-1) - 1e-9 * low for root in later)
         return not is_replaced and (self.obstacle is None or low < self.obstacle.time)
 
     def _prune(self) -> None:
@@ -185,9 +189,26 @@ class Search:
             steps += len(node.carried.steps)
             if steps > self.most_steps and node.carried.ending is Ending.ARRIVED:
                 remedy = "give a time limit, or --effort high, to go on"
-                self.obstacle = Obstacle(node.time_at(0), f"the tubes need very many steps; {remedy}")
+                self.obstacle = Obstacle(
+                    node.time_at(0), f"the tubes need very many steps; {remedy}"
+                )
                 self._prune()
                 return
+
+    def _receive(self, node: _Node, carried: Carried) -> None:
+        """What is done about a stuck piece affects the later ones. So it waits for the earlier
+        ones, and the result does not depend on the order in which they come back."""
+        if carried.ending is Ending.STUCK:
+            self._stuck.append((node, carried))
+            self._stuck.sort(key=lambda entry: entry[0].time_at(-1))
+        else:
+            self._record(node, carried)
+        while self._stuck:
+            others = [*self._running.values(), *(entry[2] for entry in self._waiting[:1])]
+            low = self._stuck[0][0].time_at(-1)
+            if any(other.time_at(-1) < low and self._is_wanted(other) for other in others):
+                return
+            self._record(*self._stuck.pop(0))
 
     def _record(self, node: _Node, carried: Carried) -> None:
         if not self._is_wanted(node):
