@@ -46,7 +46,7 @@ class Prover:
         if claim.role is Role.DEFINED and is_bounded(recast, claim, 0):
             return Bound()
         try:
-            if self.by_cells and claim.vanishing != "weak":
+            if (self.by_cells and claim.vanishing != "weak") or self._suits_cells(claim):
                 with self.clock.stage("cells"):
                     return prove_by_cells(recast, claim, self.clock, self.work, slide)
             if option is not None and not self.slabs_first:  # they would raise the degree
@@ -58,6 +58,15 @@ class Prover:
         except Broken as error:
             error.point = error.point[: len(recast.system.states)]
             raise
+
+    def _suits_cells(self, claim: Claim) -> bool:
+        """V after a step has V's degree times the map's, and is vast where the step leaves the box.
+        A constraint may be undefined in parts of the box. Cells mind neither."""
+        if self.prefers_sos or claim.vanishing:
+            return False
+        if claim.role is Role.CONSTRAINT:
+            return bool(self.recast.atoms_in([claim.options[1].poly]))
+        return self.recast.system.is_map and claim.role is Role.DECREASE
 
     def _by_branches(self, claim: Claim, slide: Slide | None) -> Proof:
         recast = self.recast
