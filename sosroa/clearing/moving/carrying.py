@@ -36,7 +36,8 @@ class Task:
     front: Front
     stride: Stride
     elapsed: float  # since the fault was cleared
-    care: float  # 1 for a mild clearing time, and near 0 by the first that fails
+    mildness: float = 1  # of its clearing times: 1 at 0, and near 0 by the first that fails
+    care: float = 1  # a factor on the errors that its steps may add
 
 
 class Ending(Enum):
@@ -70,7 +71,7 @@ class Carrier:
         steps, seconds = list[Step](), 0.0
 
         def ended(ending: Ending, **more: object) -> Carried:
-            rest = None if ending is Ending.ARRIVED else Task(front, stride, elapsed, task.care)
+            rest = None if ending is Ending.ARRIVED else Task(front, stride, elapsed)
             return Carried(ending, tuple(steps), seconds, rest, **more)  # type: ignore[arg-type]
 
         while True:
@@ -85,7 +86,7 @@ class Carrier:
             if self.ground.target and front.radius > self.ground.target.rest.radius:
                 return ended(Ending.STUCK, cause="the bounds on errors grow too large")
             try:
-                taken = marcher.step(front, stride, self._error(front, nearness, task.care))
+                taken = marcher.step(front, stride, self._error(front, nearness, task))
             except Stuck as stuck:
                 return ended(Ending.STUCK, cause=str(stuck))
             if isinstance(taken, Cut):
@@ -107,14 +108,14 @@ class Carrier:
                     return region
         return None
 
-    def _error(self, front: Front, nearness: float, care: float) -> float:
+    def _error(self, front: Front, nearness: float, task: Task) -> float:
         """What a step may add to the radius. While swings are large, Q may yet grow by much."""
-        if self.ground.target is None:
-            return max(front.radius / 10, 1e-10 * care)
-        care = max(care, min(100 * nearness, 1) ** 2)
-        share = min(tuning.MOVING_ERROR * care * max(100 * nearness, 1), 0.03)
+        target = self.ground.target
+        largest = min(target.rest.radius if target else 1e-7, tuning.MOVING_RADIUS)
+        mildness = max(task.mildness, min(100 * nearness, 1) ** 2)
+        share = min(tuning.MOVING_ERROR * mildness * max(100 * nearness, 1), 0.03)
         share *= min(tuning.SHAPE_ROOM * self.rates.size / np.abs(front.shape[0]).max(), 1)
-        return max(front.radius / 20, share * self.ground.target.rest.radius)
+        return max(front.radius / 20, task.care * share * largest)
 
     @cached_property
     def parcel(self) -> "Parcel":

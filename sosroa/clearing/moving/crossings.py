@@ -133,7 +133,7 @@ class Margins:
         below, above = shares[k : k + 2]
         if min(below, above) > 0.97:  # the crossing only leaves the window there
             return Until(np.array([0.9 * earliest])) if earliest > 0.25 else Cut()
-        if min(low + 1, 1 - high) < 1e-7:
+        if min(low + 1, 1 - high) < 1e-6:
             return Cut()
         if abs(below - above) < 1e-5 or min(below, above) == 0:
             return Cut(float(low))

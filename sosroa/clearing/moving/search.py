@@ -159,14 +159,14 @@ class Search:
         middle = leg.cleared.part(portion).states_at(2, ground.units)[0][:, 1:2]
         stride = Stride(signs_at(ground.after, middle), _FIRST / self.carrier.rates.noise)
         leg.nodes.append(_Node(leg, (leg.span, portion), care=care))
-        self._add(leg.nodes[-1], Task(leg.cleared, stride, 0, 1))
+        self._add(leg.nodes[-1], Task(leg.cleared, stride, 0))
 
     def _add(self, node: _Node, task: Task) -> None:
         """Errors are magnified as the inverse of the distance to the first failure, and Q as its
         square."""
-        care = (1 - node.time_at(1) / self.failure) ** 2 if self.failure else 0.01
+        mildness = (1 - node.time_at(1) / self.failure) ** 2 if self.failure else 0.01
         stride = replace(task.stride, shape_columns=Stride.shape_columns)
-        task = Task(task.front.part(node.portions[-1]), stride, task.elapsed, care * node.care)
+        task = Task(task.front.part(node.portions[-1]), stride, task.elapsed, mildness, node.care)
         heapq.heappush(self._waiting, (node.time_at(-1), next(self._order), node, task))
 
     def _is_wanted(self, node: _Node) -> bool:
