@@ -158,7 +158,8 @@ class Basis:
     """All products of the axes' functions up to a total degree, or the even ones.
 
     If `mixed` is given, products of more than two axes go only up to that degree. For a map, a rate
-    is a difference: over a step of `length` times the velocity, and divided by that length.
+    is a difference: over a step of `length` times the velocity, and divided by that length. The
+    functions are affine in the last `affine` axes.
     """
 
     def __init__(
@@ -168,9 +169,11 @@ class Basis:
         even_only: bool = False,
         mixed: int = 0,
         is_map: bool = False,
+        affine: int = 0,
     ) -> None:
         self.axes, self.degree, self.is_map = axes, degree, is_map
         indices = graded_indices([axis.degrees(degree) for axis in axes], degree)
+        indices = indices[indices[:, len(axes) - affine :].sum(axis=1) <= 1]
         if mixed:
             indices = indices[
                 (indices.sum(axis=1) <= mixed) | (np.count_nonzero(indices, axis=1) <= 2)

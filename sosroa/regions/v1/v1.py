@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from sosroa.errors import NotProved
 from sosroa.kernel.theorems.statement import Formula, Function
 from sosroa.model.box import half_widths
 from sosroa.model.numeric import Array
 from sosroa.numerics.evaluation import evaluator
 from sosroa.numerics.simulate.converse import Cost, converse, integrals
 from sosroa.regions.setup import Setup
-from sosroa.regions.v1 import bernstein
+from sosroa.regions.v1 import bernstein, ranges
 from sosroa.regions.v1.degrees import gaps_for, margins_for, raise_degree
 from sosroa.regions.v1.evidence import Evidence
 from sosroa.regions.v1.gamma2 import hole_of, obstacle_of, prove_outer
@@ -57,6 +58,9 @@ def drafts_with_v1(
             sampler = replace(
                 sampler, flow=evidence.flow(), measured=(evidence.points, evidence.confined)
             )
+        if evidence is None and ranges.may_depend(setup):
+            yield from _over_ranges(setup, base, sampler)
+            return
         if sampler.flow is setup.flow:
             yield from raise_degree(setup, base, sampler)
             return
@@ -67,6 +71,23 @@ def drafts_with_v1(
             )
             if (yield from raise_degree(setup, base, replace(sampler, margins=wider))) > 0.95:
                 break
+
+
+def _over_ranges(setup: Setup, base: Draft, sampler: Sampler) -> Iterator[Draft]:
+    """A V1 that is free of the parameters is cheaper, so it goes first if it has a chance."""
+    most = ranges.share_under_swings(setup, sampler.hole)
+    if most < ranges.ENOUGH:
+        if (yield from ranges.dependent_drafts(setup, base, sampler, 0)) < most:
+            yield from raise_degree(setup, base, sampler)
+        return
+    try:
+        share = yield from raise_degree(setup, base, sampler)
+    except NotProved:
+        if not (yield from ranges.dependent_drafts(setup, base, sampler, 0)):
+            raise
+    else:
+        if share < ranges.ENOUGH:
+            yield from ranges.dependent_drafts(setup, base, sampler, share)
 
 
 def joined(setup: Setup, base: Draft, function: Function, note: str) -> Draft:
