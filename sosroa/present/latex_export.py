@@ -78,12 +78,38 @@ class _Document:
         goal = "those values' own equilibrium, near" if system.uncertain else "the equilibrium"
         yield f"converges to {goal}"
         yield from _displayed([self._equilibrium()])
+        if system.constraints:
+            yield f"{'At every step' if system.is_map else 'At all times'} it keeps"
+            yield from _displayed(f"${self._math(text)}$" for text in system.constraints.values())
+        if (starts := self.statement.starts) is not None and starts.scale:
+            sides = ", ".join(
+                rf"${self.names[x]} \in [{tex.number(a)}, {tex.number(b)}]$"
+                for x, (a, b) in starts.box.items()
+            )
+            yield f"Together the sets hold the starts {sides}"
+            if starts.scale < 1:
+                yield f"once shrunk by ${tex.number(starts.scale)}$ towards the equilibrium"
+            yield "(a state that is not named is at its equilibrium value)."
         yield "The boxes are rounded inwards."
+        yield from self._offsets()
+
+    def _offsets(self) -> Iterator[str]:
+        offsets = []
+        for x, middle in zip(self.system.axes, origin_of(self.statement), strict=True):
+            name, offset = self.names[x.value], self.offsets[x.value]
+            if offset != name:
+                is_state = x in self.system.symbols
+                shift = f"- {{{name}}}^*" if is_state else _signed(-middle)
+                offsets.append(f"${offset} = {name} {shift}$")
+        if offsets:
+            yield f"Below, the offsets are {', '.join(offsets)}."
 
     def _equations(self) -> Iterator[str]:
         system, names = self.system, self.names
         for state, rate in system.dynamics.items():
             yield f"${{{names[state]}}}' = {self._math(rate)}$"
+        for state, image in system.map.items():
+            yield f"${{{names[state]}}}^+ = {self._math(image)}$"
         for z, written in system.algebraic.items():
             yield f"with ${names[z]}$ such that $0 = {self._math(written)}$"
         for name, written in {**system.definitions, **system.parameters}.items():
@@ -152,15 +178,6 @@ class _Document:
     def _functions(self) -> Iterator[str]:
         yield r"\subsection*{Functions}"
         yield "The coefficients are exact. The theorem need not hold for rounded ones."
-        offsets = []
-        for x, middle in zip(self.system.axes, origin_of(self.statement), strict=True):
-            name, offset = self.names[x.value], self.offsets[x.value]
-            if offset != name:
-                is_state = x in self.system.symbols
-                shift = f"- {{{name}}}^*" if is_state else _signed(-middle)
-                offsets.append(f"${offset} = {name} {shift}$")
-        if offsets:
-            yield f"The offsets are {', '.join(offsets)}."
         for name, _, region in self.sets:
             yield rf"\subsubsection*{{The function ${name}$}}"
             yield from self._function(name, region.function)
