@@ -18,6 +18,7 @@ from sosroa.model.system import System
 from sosroa.public.certificate import Certificate
 from sosroa.public.drafts import certificate_of, with_notes
 from sosroa.records.reading import records_of
+from sosroa.regions.advice import guess_note
 from sosroa.regions.domain import cut_note
 from sosroa.regions.guard import confirm
 from sosroa.regions.settings import Settings
@@ -141,6 +142,7 @@ def run(
         with interrupts.held() as raised:
             if evidence:
                 notes += evidence.notes(draft.statement)
+            notes += guess_note(setup.flow, np.array(request.guess, float), setup.domain)
             notes += cut_note(setup.uncut, setup.domain, best.volume())
             confirm(setup.flow, best, setup.rng)
             warnings = tuple(note for note in notes if isinstance(note, Caution))

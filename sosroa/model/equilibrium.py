@@ -20,31 +20,46 @@ from sosroa.kernel.dynamics.system import Equations
 from sosroa.kernel.expr.enclosure import enclose_all
 from sosroa.kernel.expr.graph import walk
 from sosroa.model.box import short
+from sosroa.model.quotients import is_at_rest_in_the_limit, removable_quotient
 
 _DIGITS = 70
 
 
+class NoEquilibrium(InputError):
+    """None was found from the guess; another guess may do."""
+
+
 def find_equilibrium(system: Equations, guess: tuple[Fraction, ...]) -> Equilibrium:
     """Exact if it is a short rational, and otherwise enclosed to some sixty digits."""
-    cause = ""
+    cause, quotient, remedy = "", None, None
     for candidate in _candidates(system, guess):
         try:
             enclosure(system, candidate)
             return candidate
         except CertificateRejected:
-            cause = _roughness(system, candidate)
+            point = _balls(system, candidate)
+            cause = _roughness(system, point)
+            if cause and (advice := removable_quotient(system, point)):
+                quotient = advice
+            elif cause and is_at_rest_in_the_limit(system, point):
+                remedy = "a proof needs finite slopes there, so smooth that term"
+    if quotient:
+        raise InputError(f"[{system.section}]: {quotient}")
     start = describe(dict(zip(system.states, map(float, guess), strict=True)))
-    raise InputError(
+    raise NoEquilibrium(
         f"[equilibrium]: no isolated equilibrium, with smooth dynamics, was found from {start}"
         + (f" ({cause})" if cause else "")
-        + f"; {_remedy(system, guess)}"
+        + f"; {remedy or _remedy(system, guess)}"
     )
 
 
-def _roughness(system: Equations, candidate: Equilibrium) -> str:
-    """Why the rates are not smooth there, if they are not."""
+def _balls(system: Equations, candidate: Equilibrium) -> Point:
     rows = zip(system.symbols, candidate.centre, map(rational, candidate.radius), strict=True)
-    point = {x: rational(c) + (interval(-r, r) if r else 0) for x, c, r in rows} | middles(system)
+    return {x: rational(c) + (interval(-r, r) if r else 0) for x, c, r in rows} | middles(system)
+
+
+def _roughness(system: Equations, point: Point) -> str:
+    """Why the rates are not smooth there, if they are not."""
     try:
         for guard in system.guards:
             sign_at(guard, point)
@@ -135,10 +150,11 @@ def _newton(system: Equations, guess: tuple[Fraction, ...]) -> tuple[Fraction, .
             continue
         if length(step) < 10.0**-_DIGITS * (1 + length(x)) / 1e5:
             break
-        for _ in range(30):
+        for trial in range(30):
             if length(following := correction((x - step).mid())) < length(step):
                 break
-            step /= 2
+            # A whole step may land just on a root at which f is 0/0.
+            step *= 0.5 if trial or arb(length(following)).is_finite() else 0.999
         else:
             break
         # While each step gains nine digits, a new Jacobian is not worth its cost.

@@ -143,7 +143,8 @@ def clear_of(
             shares *= [x in guard.value.symbols for x in flow.system.symbols]
             if not shares.max() > 1e-6:
                 raise NotProved(
-                    f"[uncertain]: {_named(guard)} reaches zero within the ranges; narrow them"
+                    f"[uncertain]: {_singular(flow, guard, 'reaches zero', 'is singular')} within "
+                    "the ranges; narrow them"
                 )
             cut = list(box)
             for i in np.flatnonzero(shares > 0.9 * shares.max()):
@@ -152,9 +153,9 @@ def clear_of(
             box = tuple(cut)
         if box != original:
             share = np.prod(half_widths(box) / half_widths(original))
+            aim = _singular(flow, guard, "is not 0", "has no singularity")
             notes.append(
-                f"The box was cut back, to {share:.1%} of its volume, so that {_named(guard)} "
-                "is not 0 in it."
+                f"The box was cut back, to {share:.1%} of its volume, so that {aim} in it."
             )
     return box, notes
 
@@ -167,10 +168,14 @@ def cut_note(uncut: Box, domain: Box, volume: float) -> list[str]:
     return [f"The region fills about {100 * share:.3g}% of the box as it was before the cut."]
 
 
-def _named(guard: Guard) -> str:
+def _singular(flow: Flow, guard: Guard, of_value: str, of_call: str) -> str:
+    """Words about a guard. Its text may be that of a call, such as tan(u) for the value cos(u)."""
     if not guard.is_written:
-        return guard.text
-    return f"the {'argument' if guard.positive else 'denominator'} {guard.text}"
+        return f"{guard.text} {of_value}"
+    with contextlib.suppress(InputError):  # a long text is cut short
+        if flow.system.expression(guard.text, "").value is guard.value:
+            return f"the {'argument' if guard.positive else 'denominator'} {guard.text} {of_value}"
+    return f"the term with {guard.text} {of_call}"
 
 
 def _nearest_low(

@@ -10,7 +10,7 @@ from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.dynamics.equilibrium import Equilibrium
 from sosroa.kernel.theorems.claims import Theory
 from sosroa.model.box import box_of, ends_of, hull
-from sosroa.model.equilibrium import find_equilibrium
+from sosroa.model.equilibrium import NoEquilibrium, find_equilibrium
 from sosroa.model.problem import Intervals, Request
 from sosroa.numerics.quadratic import Ellipsoid, best_ellipsoid
 from sosroa.numerics.simulate.flow import Flow
@@ -20,12 +20,14 @@ from sosroa.provers.slabs.search import Budget
 from sosroa.regions.advice import (
     as_a_map,
     no_quadratic,
-    refuse_conservation,
     require_room,
     require_stability,
+    stable_ones,
 )
+from sosroa.regions.conserved import refuse_conservation
 from sosroa.regions.domain import as_offsets, choose_domain, clear_of, domain_of_many
 from sosroa.regions.settings import Settings
+from sosroa.regions.v2.flat import converging_ellipsoid
 from sosroa.runtime.clock import Clock
 
 
@@ -59,12 +61,20 @@ class Setup:
 def flow_of(request: Request) -> tuple[Equilibrium, Flow]:
     try:
         equilibrium = find_equilibrium(request.system, request.guess)
-    except InputError:
+    except InputError as error:
         refuse_conservation(request.system, guess := np.array(request.guess, float))
         if advice := as_a_map(request.system, guess):
             raise NotProved(f"[equilibrium]: none was found; {advice}") from None
+        if isinstance(error, NoEquilibrium) and (
+            offer := stable_ones(request.system, guess, _stated_box(request))
+        ):
+            raise InputError(f"{error}; or {offer}") from None
         raise
     return equilibrium, Flow(Theory(request.system, equilibrium))
+
+
+def _stated_box(request: Request) -> Intervals:
+    return {} if request.relative else request.domain
 
 
 def set_up(request: Request, settings: Settings, clock: Clock) -> Setup:
@@ -88,7 +98,7 @@ def _with_boxes(
     system, rng = request.system, np.random.default_rng(settings.seed)
     given = as_offsets(flow, request.domain, request.relative, "domain")
     own = as_offsets(flow, request.v2.domain, request.relative, "v2.domain")
-    require_stability(flow, np.array(request.guess, float))
+    require_stability(flow, np.array(request.guess, float), _stated_box(request))
     require_room(flow)
 
     if len(given) == flow.n:
@@ -99,7 +109,9 @@ def _with_boxes(
         clock.say("choosing the domain")
         seed = best_ellipsoid(flow, None, rng)
         if seed is None and request.v2.method == "quadratic":
-            raise no_quadratic(flow)
+            seed = converging_ellipsoid(flow, given, rng, clock)
+            if seed is None:
+                raise no_quadratic(flow)
         domain = choose_domain(flow, given, seed or Ellipsoid(np.eye(flow.n), 1), rng, clock)
     if request.starts:
         domain = _around(StartBox(flow, request.starts), domain, given)

@@ -29,6 +29,11 @@ from sosroa.regions.v2.linearised import prove_core
 _GAPS = (1e-4, 5e-4, 3e-3, 0.02, 0.1, 0.3, 0.6, 0.9)
 
 
+class NoDecrease(NotProved):
+    def __str__(self) -> str:
+        return "[v2]: V2 does not decrease very near the equilibrium; check it, or leave it out"
+
+
 @dataclass(frozen=True)
 class Draft:
     """A statement with proofs that the checker has yet to see, and notes for the summary."""
@@ -62,14 +67,14 @@ def prove_local(setup: Setup, function: Function, box: Box) -> Draft:
     if given is not None and given <= floor:
         raise NotProved(f"gamma3 is not above V2 at the equilibrium, {floor:.8g}; raise it")
     if given is None and not obstacle.level - floor > 1e-8 * _rise(setup, function, box, floor):
-        raise no_quadratic(flow) if not flow.is_hurwitz else _no_decrease()
+        raise NoDecrease
     span = float(given if given is not None else obstacle.level) - floor
 
     def local(level: Fraction, core: Region | None) -> Local:
         lasalle = LaSalle(strict, level + short(span / 1000, digits=1)) if strict else None
         return Local(Region(function, box, level), core, lasalle)
 
-    failure = _no_decrease()
+    failure: NotProved = NoDecrease()
     rough = Sublevel(flow, Region(function, box, Fraction(floor + span)))
     for core, core_proofs, gaps in _routes(setup, rough, strict is not None):
         level = Level(
@@ -200,10 +205,3 @@ def _refutes(setup: Setup, claim: Claim, point: Array, strict: Formula | None) -
         return False
     cost, home = Cost(half_widths(setup.domain)), near(setup.domain, 1e-3)
     return bool(np.isinf(integrals(setup.flow, point[:, None], cost, setup.domain, home)[0]))
-
-
-def _no_decrease() -> NotProved:
-    return NotProved(
-        "[v2]: V2 does not decrease at points as near the equilibrium as one likes; "
-        "check its minimum and its signs, or leave it out"
-    )

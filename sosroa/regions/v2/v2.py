@@ -17,16 +17,20 @@ from sosroa.model.numeric import Array
 from sosroa.numerics.basis import Angle, recast_axes
 from sosroa.numerics.evaluation import Sublevel, evaluator
 from sosroa.numerics.quadratic import Ellipsoid, best_ellipsoid, quadratic
-from sosroa.regions.advice import no_quadratic
+from sosroa.regions.advice import no_decrease, no_quadratic, weakest_point
 from sosroa.regions.setup import Setup
 from sosroa.regions.v2.ellipsoids import EllipsoidSearch
-from sosroa.regions.v2.energy import energy
+from sosroa.regions.v2.energy import damped_states, energy
 from sosroa.regions.v2.expanding import Expansion
-from sosroa.regions.v2.gamma3 import Draft, prove_local, with_ball
+from sosroa.regions.v2.flat import candidates, orders_for, rests_along_axes
+from sosroa.regions.v2.gamma3 import Draft, NoDecrease, prove_local, with_ball
 from sosroa.regions.v2.islands import cut_islands
 from sosroa.regions.v2.linearised import prove_core
 from sosroa.regions.v2.uncertain import draft_for_ranges
+from sosroa.regions.v2.undecided import draft_by_lasalle, draft_of_higher_degree, or_larger
 from sosroa.runtime.clock import OutOfTime
+
+_NO_RATE = 1e-11  # of the largest V' nearby; within this of zero, rounding may decide its sign
 
 
 def first_draft(setup: Setup) -> Draft:
@@ -82,14 +86,45 @@ def _has_sectors(setup: Setup) -> bool:
 
 
 def _as_asked(setup: Setup) -> Draft:
-    """The function that the problem names, or else a quadratic from the linearisation."""
-    flow, choice, box = setup.flow, setup.request.v2, setup.local_box
+    """The function that the problem names, or else a quadratic if one will do."""
+    flow, choice = setup.flow, setup.request.v2
     if flow.system.uncertain:
         return draft_for_ranges(setup)
-    function: Function
     if choice.method in ("expression", "energy"):
-        function = Formula(choice.expression) if choice.expression else energy(flow)
+        return _given(setup, Formula(choice.expression) if choice.expression else energy(flow))
+    if flow.is_hurwitz:
+        return _from_quadratic(setup)
+    if not orders_for(flow) or "gamma3" in setup.request.levels:
+        try:
+            return _from_quadratic(setup)
+        except NoDecrease:
+            raise no_quadratic(flow) from None
+    if rests_along_axes(flow):
+        with contextlib.suppress(NotProved):
+            return or_larger(setup, _from_quadratic(setup))
+    return draft_of_higher_degree(setup)
+
+
+def _given(setup: Setup, function: Formula) -> Draft:
+    flow, box = setup.flow, setup.local_box
+    try:
         return prove_local(setup, function, cut_islands(evaluator(flow, function), box, setup.rng))
+    except NotProved:
+        point, rate = weakest_point(flow, function, box)
+        if not flow.is_hurwitz and rate < _NO_RATE:
+            with contextlib.suppress(NotProved):
+                return draft_by_lasalle(setup, function)
+        if setup.request.levels.keys() & {"gamma3", "eta"}:
+            raise
+        is_energy = flow.is_hurwitz and not flow.is_map and damped_states(flow, function)
+        if rate < (_NO_RATE if is_energy else -_NO_RATE):  # the trouble lies elsewhere
+            raise
+    has_other = flow.is_hurwitz or any(candidates(flow, box, setup.rng, setup.clock))
+    raise no_decrease(flow, point, rate > _NO_RATE, has_other)
+
+
+def _from_quadratic(setup: Setup) -> Draft:
+    flow, choice, box = setup.flow, setup.request.v2, setup.local_box
     ellipsoid = best_ellipsoid(flow, box, setup.rng)
     if ellipsoid is None:
         raise no_quadratic(flow)
