@@ -187,6 +187,17 @@ FORGERIES = {
         fault(0.5, [step(0.5, INSIDE, "-")], "1 + 100*(abs(x - 0.45) + x - 0.45)"),
         RADIUS,
     ),
+    # The extra row would be read as the overshoot, and cancel the rate. The true x rises to e/2.
+    "moving: a patch with a state too many": (
+        fault(
+            1,
+            [step(1, INSIDE, "+", growth=1.5)],
+            "abs(x)",
+            "0.5",
+            propose=lambda *_: (np.array([[[0.5]], [[-0.5]]]), np.full((1, 1, 1, 1), 1.001)),
+        ),
+        "malformed or too large",
+    ),
     "moving: kinks nested too deeply to settle": (
         fault(1, [step(1, INSIDE, "+" * 10)], f"1e-12*{nested(10)}", "1e-6", propose=AT_REST),
         "left in doubt",

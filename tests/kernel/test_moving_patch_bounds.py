@@ -186,7 +186,7 @@ def test_widening_a_range_rounds_outward(monkeypatch):
 
 @pytest.mark.parametrize(
     ("rate", "patch", "error", "true"),
-    [("1", in_time(0, 1), 0, 1), ("x", in_time(0), 0.1, 0.3)],
+    [("1", in_time(0, 0.5), 0, 2), ("x", in_time(0), 0.1, 0.3)],
 )
 def test_the_defect_holds_for_the_true_rate(rate, patch, error, true):
     assert_near(true, models_of([rate], patch, error).defect(np.array([3.0])))

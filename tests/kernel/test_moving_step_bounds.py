@@ -189,7 +189,7 @@ def test_half_of_the_noise_pays_for_the_kicks_and_half_for_the_defect():
 
 
 @pytest.mark.parametrize(
-    ("rate", "growth", "noise", "drain"), [("-x", 0, 0.1, 2), ("0", 1, 0.1, 2), ("0", 0.1, 2, 0.2)]
+    ("rate", "growth", "noise", "drain"), [("-x", 0.01, 0.1, 2.02), ("-x/100", 1, 0.1, 2.02), ("0", 0.1, 2, 0.2)]
 )
 def test_the_floor_is_below_the_least_eigenvalue(rate, growth, noise, drain):
     level = noise / drain
@@ -259,12 +259,15 @@ def test_the_distance_does_not_trust_the_solver(monkeypatch):
     assert_near(8, target.distance(front_of([1])))
 
 
-def test_the_distance_carries_the_rounding_in_a_thin_ellipsoid():
+def test_the_distance_carries_the_rounding_in_a_thin_ellipsoid(monkeypatch):
+    """The solver's answer is too short, by less than the rounding in Q z can show."""
     rest = Rest((), np.eye(2), -0.5, 1, 1)
     target = Target(sides_of(["-x", "-y"]), np.ones(2), [arb(0)] * 2, rest)
     near_one = 1 - 1.3e-12
     target.shape, target.floor = np.array([[1, near_one], [near_one, 1]]), 1 - near_one
-    for offset in np.random.default_rng(0).uniform(0.5, 1, (100, 1)) * [1, -1]:
+    solve = np.linalg.solve
+    monkeypatch.setattr(np.linalg, "solve", lambda *given: solve(*given) * (1 - 1e-5))
+    for offset in np.outer(range(16, 32), [1 / 32, -1 / 32]):
         y = arb_mat(offset[:, None].tolist())
         square = (y.transpose() * arb_mat(target.shape.tolist()).solve(y))[0, 0]
         front = Front(offset[:, None], target.shape[None], 0, target.floor)
