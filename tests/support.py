@@ -15,7 +15,7 @@ STORED = ROOT / "tests" / "data" / "v1"
 INPUTS = ROOT / "tests" / "data" / "inputs"
 PROBLEMS = ROOT / "problems"
 KINDS = sorted(path.stem for path in STORED.glob("*.json"))
-NEWER = sorted(f"../v2/{path.stem}" for path in STORED.glob("../v2/*.json"))
+NEWER = sorted(f"../{path.parent.name}/{path.stem}" for path in STORED.glob("../v[23]/*.json"))
 
 VAN_DER_POL = sosroa.System({"x1": "-x2", "x2": "x1 - x2*(1 - x1^2)"})
 BOX = {"x1": [-2.3, 2.3], "x2": [-3, 3]}

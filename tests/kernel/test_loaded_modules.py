@@ -45,6 +45,7 @@ def unlisted(kind, extra="", options=()):
     text = (DATA / f"{kind}.json").read_text("utf-8")
     data = json.loads(text)
     needs = {"always", extra, f"version {data['version']}", *data, *data["system"]}
+    needs |= set(data.get("fault") or ())
     needs |= set(re.findall(r'"kind": ?"(\w+)"', text))
     allowed = [name for need, names in listed().items() if need in needs for name in names]
     command = [sys.executable, "-c", CODE, extra, str(DATA / f"{kind}.json"), *options]
@@ -55,7 +56,15 @@ def unlisted(kind, extra="", options=()):
 
 
 @pytest.mark.parametrize(
-    "kind", ["v2/polynomial_subdivision", "v2/sector", "v2/algebraic", "v2/fault", "v1/split"]
+    "kind",
+    [
+        "v2/polynomial_subdivision",
+        "v2/sector",
+        "v2/algebraic",
+        "v2/fault",
+        "v3/moving_kink",
+        "v1/split",
+    ],
 )
 def test_a_check_loads_only_what_is_listed(kind):
     assert unlisted(kind) == []

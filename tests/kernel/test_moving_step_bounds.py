@@ -189,7 +189,8 @@ def test_half_of_the_noise_pays_for_the_kicks_and_half_for_the_defect():
 
 
 @pytest.mark.parametrize(
-    ("rate", "growth", "noise", "drain"), [("-x", 0.01, 0.1, 2.02), ("-x/100", 1, 0.1, 2.02), ("0", 0.1, 2, 0.2)]
+    ("rate", "growth", "noise", "drain"),
+    [("-x", 0.01, 0.1, 2.02), ("-x/100", 1, 0.1, 2.02), ("0", 0.1, 2, 0.2)],
 )
 def test_the_floor_is_below_the_least_eigenvalue(rate, growth, noise, drain):
     level = noise / drain
