@@ -32,6 +32,7 @@ from sosroa.regions.setup import Setup, flow_of, set_up
 from sosroa.regions.v1 import degrees, v1
 from sosroa.regions.v1.gamma2 import hole_of
 from sosroa.regions.v1.optimized import Optimizer
+from sosroa.regions.v1.slabs import with_slabs
 from sosroa.regions.v2.gamma3 import Draft
 from sosroa.regions.v2.v2 import draft_with_v2
 from sosroa.runtime.clock import Clock
@@ -168,7 +169,7 @@ def _start(
     problem: AnyProblem, table: Mapping[str, Any], settings: Settings
 ) -> tuple[Setup, Draft]:
     setup = set_up(with_v1(request_of(problem), table), settings, Clock(None, settings.progress))
-    return setup, draft_with_v2(setup)
+    return with_slabs(setup), draft_with_v2(setup)
 
 
 def _offsets(setup: Setup, points: ArrayLike) -> Array:
