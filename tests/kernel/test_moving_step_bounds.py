@@ -33,7 +33,14 @@ from sosroa.kernel.proofs.moving.course import Ground, Piece, covered
 from sosroa.kernel.proofs.moving.deviations import Deviations
 from sosroa.kernel.proofs.moving.fronts import Front, Portion
 from sosroa.kernel.proofs.moving.grid import Grid
-from sosroa.kernel.proofs.moving.steps import Step, Surroundings, Tube, _jump, _require_nested
+from sosroa.kernel.proofs.moving.steps import (
+    Step,
+    Surroundings,
+    Tube,
+    _below,
+    _jump,
+    _require_nested,
+)
 from sosroa.kernel.proofs.moving.target import Rest, Target
 
 ONE = np.ones(1)
@@ -199,6 +206,10 @@ def test_the_floor_is_below_the_least_eigenvalue(rate, growth, noise, drain):
     tube = Tube(models, ONE, front_of(), step, in_time_shape(*series))
     assert_near(tube.end.floor, series.sum(), 1.01)
     assert_near(tube.clearing().floor, chebval(FINE, series).min(), 1.01)
+
+
+def test_a_floor_is_rounded_down():
+    assert 0 < Fraction(1, 10) - Fraction(_below(arb(1) / 10)) < UNIT
 
 
 def test_a_tubes_end_carries_the_rounding_of_its_sums():
