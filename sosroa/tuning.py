@@ -68,7 +68,7 @@ VISIBLE_SHARE = 0.001
 PROMISING_SHARE, DEAR_AXES = 0.01, 9
 # A second V1 is fitted if the first took less than this share of the work, kept this much of its
 # fit, and holds less than this share of the samples.
-CHEAP_PROOF, WELL_KEPT, ROOM_LEFT = 0.45, 0.85, 0.9
+CHEAP_PROOF, WELL_KEPT, ROOM_LEFT = 0.9, 0.8, 0.9
 
 
 # V2

@@ -157,9 +157,7 @@ class Piece:
     def _failure_of(self, outcome: Outcome, program: Program) -> Failure:
         """What the dual solution says: whether the remainder is to blame, and where it hurts."""
         model, points, weights = self._model(0), outcome.points, outcome.weights
-        goal = program.minorants[0]
-        kept = model.keeping(model.degrees <= goal.degree).plus(float(goal.offset))
-        remainder = outcome.mean(kept) - outcome.mean(program.polynomials[0])
+        remainder = sum(self._remainder(outcome, program, m) for m in program.minorants)
         shortfall = max(-outcome.margin, 1e-4 * model.norm)
         centre = np.clip(points @ weights, -1, 1)
         weakness = Weakness(self.claim.box, self._probe.offsets(centre[:, None])[:, 0], shortfall)
@@ -171,6 +169,13 @@ class Piece:
         # A spread is weighed by its axis's effect on the options, so a thin axis is not cut again.
         spread = (points**2 @ weights - centre**2) * self._effects(program, -1)
         return Failure(int(spread.argmax()), rise, weakness, is_inherent=True)
+
+    def _remainder(self, outcome: Outcome, program: Program, minorant: Minorant) -> float:
+        """What the bound on one option's higher terms takes from the margin."""
+        model, polynomial = self._model(minorant.option), program.polynomials[minorant.option]
+        kept = model.keeping(model.degrees <= minorant.degree).plus(float(minorant.offset))
+        bound = values_of(kept + -polynomial, outcome.points)
+        return float(outcome.multiplier(minorant.option) * bound @ outcome.weights)
 
     def _remainder_axis(self, program: Program) -> int:
         return int((self._effects(program) + 1e-9 * self._effects(program, -1)).argmax())

@@ -7,7 +7,7 @@ from sosroa.kernel.theorems.labels import Role
 
 OVERRUN = 2.5  # a claim takes up to so many times its work, rather than fail
 _WHOLE = 3.5  # times the work of one decrease: what all the claims of one search may take
-_MINOR = 0.1  # of that work, for a face or the like; they are many, and each is easy
+_MINOR = 0.15  # of that work, for a face or the like; they are many, and each is easy
 
 
 @dataclass(frozen=True)

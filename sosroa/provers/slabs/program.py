@@ -35,10 +35,6 @@ class Outcome:
     weights: Array  # the dual solution: one for each point, of either sign, with a sum of 1
     work: float
 
-    def mean(self, series: Series) -> float:
-        """For a polynomial within the identity's degree."""
-        return float(values_of(series, self.points) @ self.weights)
-
     def multiplier(self, option: int) -> Array:
         """The values of s_k at the points."""
         points = self.points

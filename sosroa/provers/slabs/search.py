@@ -152,7 +152,7 @@ class _Search:
 
     def _bearable(self, node: _Node, committed: float) -> float:
         """The fall of the level that is preferred to cutting this slab."""
-        price = node.piece.work / self.work
+        price = node.piece.work / self.budget.work
         price *= tuning.CUT_PRICES[self.failed[node].is_inherent]
         return self.span * (max(tuning.FREE_FALL, price) + tuning.LATE_FALL * committed**4)
 
