@@ -5,9 +5,11 @@ unlikely to share a mistake. Every number is a rational or an interval that is r
 step uses floating point. A module imports only those listed before it:
 
     numbers     errors, intervals, elementary, matrices, boxes
-    functions   polynomials, symbolic, calculus, models, bernstein, minorants, positivity
+    functions   polynomials, symbolic, calculus, models, bernstein, chebyshev, minorants,
+                positivity
     the file    fields, versions, names, expressions, algebraic, equilibrium, system, functions,
                 claims
     the proofs  proofs/, with a module for each kind and a table of them
+    a fault     tubes/
     the answer  verdict, command
 """

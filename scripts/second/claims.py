@@ -22,6 +22,25 @@ class Variant(Enum):
     WEAK = auto()  # It is enough that option 0 is zero.
 
 
+class Comparison(Poly):
+    """An option that compares a function with a number, which is its own offset."""
+
+    def __init__(self, option: Poly, offset: Fraction) -> None:
+        super().__init__(option)
+        self.offset = offset
+
+    def __neg__(self) -> Poly:
+        return Comparison(super().__neg__(), -self.offset)
+
+
+def above(function: Poly, level: Fraction) -> Poly:
+    return Comparison(function - level, -level)
+
+
+def own_offset(option: Poly) -> Fraction:
+    return option.offset if isinstance(option, Comparison) else Fraction(0)
+
+
 @dataclass(frozen=True)
 class Region:
     function: Function
@@ -30,7 +49,7 @@ class Region:
     ellipsoid: bool
 
     def excess(self) -> Poly:
-        return self.function.value - self.level
+        return above(self.function.value, self.level)
 
 
 @dataclass(frozen=True)
@@ -73,16 +92,17 @@ class Claims:
     def __init__(self, document: dict[str, Any], system: System, proved: Iterable[str]) -> None:
         self.system, self.proved = system, list(proved)
         self.claims: dict[str, Claim] = {}
+        self.sets: list[Region] = []  # S2, the stages and the set of V1
         levels, v2 = field(document, "levels", dict), field(document, "v2", dict)
         domain, eta = system.box(document, "domain"), number(levels, "eta")
         weights = system.vector(document, "ball_weights")
         require(eta > 0 and min(weights) > 0, "eta or a weight is not positive")
-        ball = tuple((-eta * w, eta * w) for w in weights)
+        self.ball = ball = tuple((-eta * w, eta * w) for w in weights)
         n2 = total(y * y * w**-2 for y, w in zip(system.offsets, weights, strict=False))
 
         hole = self.inner_sets(v2, number(levels, "gamma3"))
         require(intersection(ball, hole.box) == ball, "the ball is not inside the box of S2")
-        options = [-hole.excess(), n2 - eta**2]
+        options = [-hole.excess(), above(n2, eta**2)]
         self.add("eta/inside", ball, options, subject=BallInside(ball, hole))
         for k, stage in enumerate(field(document, "stages", list), 1):
             hole = self.stage(f"stage{k}", stage, system.box(stage), number(stage, "level"), hole)
@@ -91,9 +111,9 @@ class Claims:
             require(not stray, "there is a gamma1 or gamma2 but no V1", Malformed)
             return
         v1 = self.stage("gamma2", document["v1"], domain, number(levels, "gamma2"), hole)
-        options = [v1.function.value - number(levels, "gamma1")]
+        options = [above(v1.function.value, number(levels, "gamma1"))]
         around = ball if self.has("gamma1/inside/") else domain
-        self.cut("gamma1/inside", domain, around, options, eta**2 - n2)
+        self.cut("gamma1/inside", domain, around, options, -above(n2, eta**2))
 
     def add(self, name: str, box: Box, options: list[Poly], **details: Any) -> None:
         system = self.system
@@ -133,6 +153,7 @@ class Claims:
         system, lasalle = self.system, v2.get("lasalle")
         variant = None if lasalle is None else read_function(system, lasalle)
         s2 = self.region("gamma3", v2, system.box(v2), gamma3, variant.guards if variant else [])
+        self.sets.append(s2)
         v, w = s2.function.value, (variant or s2.function).value
         options = [system.descent(w), s2.excess()]
         if v2.get("core") is None:
@@ -151,7 +172,7 @@ class Claims:
             loss = -total(derivative(v, i) * f for i, f in enumerate(system.rates))
             if any(sum(name[0] != "c" for name in m) < 2 for m in loss.terms):
                 loss = system.descent(v)
-            self.add("gamma3/dissipation", s2.box, [loss, v - ceiling], variant=Variant.WEAK)
+            self.add("gamma3/dissipation", s2.box, [loss, above(v, ceiling)], variant=Variant.WEAK)
         return s2
 
     def core(self, data: Any) -> Region:
@@ -168,6 +189,7 @@ class Claims:
 
     def stage(self, name: str, holder: Any, box: Box, level: Fraction, hole: Region) -> Region:
         result = self.region(name, holder, box, level)
+        self.sets.append(result)
         options = [self.system.descent(result.function.value), result.excess()]
         around = box if hole.ellipsoid else hole.box
         self.cut(f"{name}/decrease", box, around, options, -hole.excess())

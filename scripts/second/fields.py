@@ -57,13 +57,17 @@ def table(system: Any, key: str, order_key: str, optional: bool = False) -> dict
     return {name: entries[name] for name in order}
 
 
-def stream(proof: Any, key: str, code: str) -> Callable[[int], list[Any]]:
-    """A function that takes the next numbers of a packed array."""
+def unpacked(proof: Any, key: str, code: str) -> list[Any]:
     try:
         data = zlib.decompress(base64.b64decode(field(proof, key, str), validate=True))
-        numbers = (x for (x,) in struct.iter_unpack(code, data))
+        return [x for (x,) in struct.iter_unpack(code, data)]
     except (ValueError, zlib.error, struct.error) as error:
         raise Malformed(f"cannot unpack the {key}: {error}") from error
+
+
+def stream(proof: Any, key: str, code: str) -> Callable[[int], list[Any]]:
+    """A function that takes the next numbers of a packed array."""
+    numbers = iter(unpacked(proof, key, code))
 
     def take(length: int) -> list[Any]:
         taken = list(islice(numbers, length))

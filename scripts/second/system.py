@@ -1,5 +1,6 @@
 """The system of a file, as functions of the offsets from its equilibrium."""
 
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import chain
@@ -36,6 +37,7 @@ class System:
     def __init__(self, document: dict[str, Any]) -> None:
         system = field(document, "system", dict)
         field(system, "name", str)
+        self.version: int = field(document, "version", int)
         self.dynamics = table(system, "dynamics", "states")
         parameters = table(system, "parameters", "parameter_order")
         uncertain = table(system, "uncertain", "uncertain_order", True)
@@ -84,6 +86,14 @@ class System:
             return Reading(self.scope, self.values, self.definitions)
         offsets = dict(zip(self.axes, self.offsets, strict=True))
         return Reading(self.scope, offsets, {})
+
+    def read_in_proof(self, names: str, text: Any) -> Poly:
+        """Before version 3, a proof's `pi` is the number even if the other spelling is declared."""
+        reading = self.reading(names)
+        if self.version < 3 and "pi" not in self.scope.declared:
+            constants = self.scope.constants | {"pi": PI_SYMBOL}
+            reading.scope = replace(self.scope, constants=constants)
+        return reading.read(text)
 
     def by_state(self, holder: Any, key: str) -> list[Any]:
         entries = field(holder, key, dict)

@@ -11,6 +11,7 @@ from second.errors import CannotJudge, Malformed, Rejected, require
 from second.fields import field
 from second.proofs import verify
 from second.system import System
+from second.tubes import verify_fault
 from second.versions import KEYS, check_version, unknown_keys
 
 
@@ -71,42 +72,44 @@ def verify_listed(system: System, claim: Claim, proof: Any) -> None:
     verify(system, claim, proof)
 
 
-def verify_fault(system: System, fault: Any) -> None:
-    raise CannotJudge("the tubes of a fault")
+def outcome(claim: str, check: Callable[[], None]) -> Finding:
+    try:
+        check()
+    except FAILURES as error:
+        return failure(claim, error)
+    return Finding(claim, Verdict.ACCEPTED)
 
 
 def findings(document: Any) -> Iterator[Finding]:
-    """A finding for every claim, each judged whatever became of the others."""
+    """A finding for every claim, whatever became of the others. Only a fault needs them all."""
     try:
         check_version(document)
         system = System(document)
         proofs = {field(proof, "claim", str): proof for proof in field(document, "proofs", list)}
         require(len(proofs) == len(document["proofs"]), "a claim has two proofs")
-        claims = Claims(document, system, proofs).claims
+        derived = Claims(document, system, proofs)
     except FAILURES as error:
         yield failure(None, error)
         return
     unknown = [key for place in KEYS for key in unknown_keys(document, place)]
     for key in unknown:
         yield failure(None, CannotJudge(f"the key {key!a}"))
-    for name in sorted(set(proofs) - set(claims)):
+    for name in sorted(set(proofs) - set(derived.claims)):
         if unknown:  # Such a key may bring claims of its own.
             yield failure(ascii(name), CannotJudge("a claim of this name"))
         else:
             yield failure(None, Rejected(f"{name!a} is not a claim"))
-    checks: dict[str, Callable[[], None]] = {
-        name: partial(verify_listed, system, claim, proofs.get(name))
-        for name, claim in claims.items()
-    }
-    if document.get("fault") is not None:
-        checks["fault"] = partial(verify_fault, system, document["fault"])
-    for name, check in checks.items():
-        try:
-            check()
-        except FAILURES as error:
-            yield failure(name, error)
-        else:
-            yield Finding(name, Verdict.ACCEPTED)
+    sets_converge = not unknown
+    for name, claim in derived.claims.items():
+        finding = outcome(name, partial(verify_listed, system, claim, proofs.get(name)))
+        sets_converge &= finding.verdict is Verdict.ACCEPTED
+        yield finding
+    if (fault := document.get("fault")) is None:
+        return
+    if sets_converge:
+        yield outcome("fault", partial(verify_fault, system, fault, derived.sets, derived.ball))
+    else:
+        yield failure("fault", CannotJudge("tubes that end in sets which are not confirmed"))
 
 
 def judge(document: Any) -> Report:

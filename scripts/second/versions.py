@@ -20,6 +20,8 @@ KEYS = {
     "levels": dict.fromkeys(("gamma1", "gamma2", "gamma3", "eta"), 1),
     "v2": dict.fromkeys(("function", "box", "core", "lasalle"), 1),
     "v1": {"function": 1},
+    "fault": dict.fromkeys(("clearing_time", "start", "dynamics", "norm", "cuts", "plans"), 2)
+    | {"moving": 3},
 }
 # Keys whose meaning this checker has not been taught. It cannot judge a file with one.
 UNTAUGHT = {

@@ -12,6 +12,7 @@ from second.proofs.ellipsoids import verify_ellipsoids
 from second.proofs.linearisation import verify_linearisation
 from second.proofs.multiply import reduce_multiply
 from second.proofs.sector import verify_sector
+from second.proofs.slab import verify_slab
 from second.proofs.sos import verify_sos
 from second.proofs.split import reduce_split
 from second.proofs.subdivision import verify_subdivision
@@ -23,6 +24,7 @@ DIRECT: dict[str, Callable[[System, Claim, Any], None]] = {
     "ellipsoids": verify_ellipsoids,
     "linearisation": verify_linearisation,
     "sector": verify_sector,
+    "slab": verify_slab,
     "sos": verify_sos,
     "subdivision": verify_subdivision,
 }
@@ -34,7 +36,7 @@ REDUCING: dict[str, Callable[[System, Claim, Any], Iterable[tuple[Claim, Any]]]]
     "split": reduce_split,
 }
 
-NOT_COVERED = {"slab", "cells"}  # The format has these too.
+NOT_COVERED = {"cells"}  # The format has these too.
 
 
 def verify(system: System, claim: Claim, proof: Any) -> None:

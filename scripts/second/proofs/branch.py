@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from second.calculus import on_side
-from second.claims import Claim, Variant
+from second.claims import Claim, Comparison, Variant, own_offset
 from second.errors import CannotJudge, Undefined
 from second.fields import field, index, sized
 from second.symbolic import sign
@@ -16,7 +16,7 @@ def reduce_branch(system: System, claim: Claim, proof: Any) -> Iterator[tuple[Cl
     u = claim.kinks[index(field(proof, "kink", int), len(claim.kinks))]
     for side, inner in zip((-1, 1), sized(field(proof, "halves", list), 2), strict=True):
         try:
-            options = [on_side(option, u, side) for option in claim.options]
+            options = [Comparison(on_side(g, u, side), own_offset(g)) for g in claim.options]
             kinks = tuple(on_side(kink, u, side) for kink in claim.kinks)
         except Undefined as error:  # Each atom is measured from its value at 0.
             raise CannotJudge("a branch that is not defined at the equilibrium") from error

@@ -17,7 +17,7 @@ from second.system import System
 def reduce_multiply(system: System, claim: Claim, proof: Any) -> Iterator[tuple[Claim, Any]]:
     k, factor = index(field(proof, "option", int), len(claim.options)), poly(1)
     for entry in field(proof, "denominators", list):
-        a = system.reading(field(entry, "names", str)).read(field(entry, "text", str))
+        a = system.read_in_proof(field(entry, "names", str), field(entry, "text", str))
         ratio = a * call("inverse", a.at_zero())
         show_positive(ratio, claim.box, "a denominator")
         require(field(entry, "power", int) >= 1, "a power is below 1", Malformed)

@@ -39,6 +39,14 @@ def half_width(x: Interval) -> Interval:
     return Interval(reach, reach)
 
 
+def product_range(d: Interval, e: Interval, square: bool) -> Interval:
+    """From the middles and half-widths. A closer range would move the later anchors."""
+    m, n = d.middle(), e.middle()
+    r, s = half_width(d).either_sign(), half_width(e).either_sign()
+    result = m * n + m * s + n * r + r * s
+    return Interval(0, result.high) if square else result
+
+
 def chord_slope(function: str, a: Interval, d: Interval) -> Interval:
     if d.size() > UNIT >> 64:
         return (image(function, a + d) - image(function, a)) / d
@@ -51,9 +59,9 @@ def chord_slopes(function: str, a: Interval, moves: Interval) -> Interval:
     image(function, hull(a, a + moves))  # It raises unless g is defined all the way.
     width = moves.high - moves.low
     parts, slack = 1, Fraction(0)  # For a convex or concave g, the slope is monotone in d.
-    if function in ("sin", "cos", "tanh", "atan"):
+    if function in ("sin", "cos", "tanh", "atan", "sinc"):
         parts = 2 * min(250, 4 * width // UNIT) + 5
-        slack = Fraction(width // parts + 1, UNIT) ** 2 / 12
+        slack = Fraction(width // parts + 1, UNIT) ** 2 / (24 if function == "sinc" else 12)
     points = [moves.low + width * k // parts for k in range(parts + 1)]
     if function == "abs" and not a.size() and any(points):
         points = [d for d in points if d]  # From the kink itself, the slope on a side is constant.
@@ -156,7 +164,7 @@ class Leaf:
 
     def add_product(self, j: int, k: int) -> None:
         (a, d), (b, e) = self.move(j), self.move(k)
-        w = self.remainder(d.range**2 if j == k else d.range * e.range)
+        w = self.remainder(product_range(d.range, e.range, square=j == k))
         for x, y in [(d, e)] if j == k else [(d, e), (e, d)]:
             rest = w.form - x.form * y.range.middle()
             self.facts.append(x.form * x.form * half_width(y.range) ** 2 - rest * rest)

@@ -11,7 +11,7 @@ from second.symbolic import call, value
 from second.system import System
 
 ARITY = {"product": 2, "sincos": 1} | dict.fromkeys(
-    ("inverse", "sin", "cos", "exp", "log", "sqrt", "tanh", "atan", "abs"), 1
+    ("inverse", "sin", "cos", "exp", "log", "sqrt", "tanh", "atan", "sinc", "abs"), 1
 )
 
 Combination = dict[int, Number]  # Coefficients of the offsets of the states, then of the terms.
@@ -68,7 +68,7 @@ class Terms:
     def __init__(self, system: System, proof: Any) -> None:
         texts = field(proof, "quantities", list)
         quantities = [system.values[state] for state in system.states]
-        quantities += [system.reading("values").read(text) for text in texts]
+        quantities += [system.read_in_proof("values", text) for text in texts]
         self.at_rest = [enclose(value(q.at_zero())) for q in quantities]
         self.quantities: dict[int, Combination] = {}
         self.terms: list[tuple[str, list[int]]] = []

@@ -1,11 +1,11 @@
 """`sos`: sums of squares leave a residual that is positive."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from fractions import Fraction
-from functools import cache
 from itertools import product
 from typing import Any
 
+from second.chebyshev import in_chebyshev_basis
 from second.claims import Claim, Variant
 from second.elementary import PI, taylor_with_remainder
 from second.errors import CannotJudge, require
@@ -15,20 +15,6 @@ from second.polynomials import Monomial, Poly, poly, symbol, total
 from second.positivity import show_positive
 from second.symbolic import CALLS, axes_of, call, value, without_constants
 from second.system import System
-
-
-@cache
-def chebyshev_row(power: int, shifted: bool) -> dict[int, Fraction]:
-    """x^power in the T_k(x), or if shifted in the T_k(2 x - 1)."""
-    if power == 0:
-        return {0: Fraction(1)}
-    row: dict[int, Fraction] = defaultdict(Fraction)
-    for k, c in chebyshev_row(power - 1, shifted).items():
-        for j in (k + 1, abs(k - 1)):  # 2 s T_k(s) = T_(k+1)(s) + T_(k-1)(s)
-            row[j] += c / (4 if shifted else 2)
-        if shifted:  # x = (s + 1)/2
-            row[k] += c / 2
-    return row
 
 
 class SumOfSquares:
@@ -149,14 +135,7 @@ class SumOfSquares:
             self.show_anchors_dominate(residual)
 
     def show_constant_dominates(self, p: Poly) -> None:
-        # From here on, k factors of a name stand for its Chebyshev polynomial of degree k.
-        for name in p.names():
-            p = Poly(
-                (tuple(sorted(m + (name,) * k)), c * weight)
-                for power, q in p.by_powers(name).items()
-                for k, weight in chebyshev_row(power, name[0] == "v").items()
-                for m, c in q
-            )
+        p = in_chebyshev_basis(p)
         others = sum(size(c) for m, c in p if m)
         require(is_positive(p.terms.get((), 0) - others), "the residual is not shown positive")
 
