@@ -14,7 +14,7 @@ from second.intervals import BITS, UNIT, enclose, ends, hull
 from second.minorants import minorants_of
 from second.models import call_model
 from second.polynomials import poly, symbol, total
-from second.proofs.sector_leaf import chord_slopes
+from second.proofs.sector_leaf import chord_slopes, product_range
 
 T0, T1 = symbol("t0"), symbol("t1")
 
@@ -58,7 +58,7 @@ def test_the_model_of_abs(shift):
         assert low <= abs(t + shift) <= high
 
 
-@pytest.mark.parametrize("name", ["sin", "cos", "tanh", "atan", "exp", "log", "inverse", "abs"])
+@pytest.mark.parametrize("name", sorted(set(SLOPES) - {"sqrt", "sinh", "cosh"}))
 @pytest.mark.parametrize(("a", "low", "high"), [(1, "-3/4", "3/4"), (0, "-2", "3"), (0, "0", "1")])
 def test_chord_slopes(name, a, low, high):
     a += 3 * (name in ("log", "inverse"))
@@ -66,6 +66,11 @@ def test_chord_slopes(name, a, low, high):
     least, most = ends(chord_slopes(name, enclose(a), hull(low, high)))
     for d in (float(low + (high - low) * k / 97) for k in range(98)):
         assert not d or least - 1e-12 <= float(g(a + d) - g(a)) / d <= most + 1e-12
+
+
+def test_a_product_has_the_range_that_the_format_gives():
+    assert ends(product_range(hull(-1, 3), hull(-4, 2), square=False)) == (-12, 10)
+    assert ends(product_range(hull(-1, 3), hull(-1, 3), square=True)) == (0, 9)
 
 
 def test_bernstein_coefficients_are_lowered_by_the_width_of_the_intervals():

@@ -486,6 +486,15 @@ def test_a_sector_proof_fails_on_a_set_that_holds_a_saddle():
     assert outcomes(document)["gamma3/decrease"] == "rejected"
 
 
+@pytest.mark.parametrize(("gain", "expected"), [(20, ACCEPTED), (200, REJECTED)])
+def test_both_know_the_sector_term_sinc(gain, expected, verdicts):
+    document = small_system(f"-x + {gain}*(sinc(x) - 1)")
+    proof = proof_of(document, "gamma3/decrease")
+    proof.update(kind="sector", ceiling="1/512", quantities=[], cells=[{"multipliers": ["1000"]}])
+    proof["terms"] = [{"kind": "sinc", "of": [0]}]
+    assert verdicts(document) == expected
+
+
 # Version 3.
 
 MATRICES = {"Y": [["-1", "2e-1"], [".5", "3."]], "R": [["1"]]}
@@ -545,16 +554,14 @@ def test_it_accepts_what_this_release_writes(tmp_path):
     assert judge(json.loads(path.read_text(encoding="utf-8"))).verdict == "accepted"
 
 
-def test_it_confirms_a_region_whose_fault_it_cannot_judge():
-    assert str(judge(stored("fault"))).splitlines() == [
-        "cannot judge: 2 of 3 claims confirmed",
-        "  fault: cannot judge: not covered: the tubes of a fault",
-    ]
+def test_pi_in_an_earlier_proof_is_the_number():
+    document = json.loads((DATA / "inputs" / "greek_parameter.json").read_text(encoding="utf-8"))
+    assert judge(document).verdict == "accepted"
 
 
 def test_it_names_a_claim_whose_kind_of_proof_it_lacks():
     document = small_system("-x")
-    proof_of(document, "gamma3/decrease").update(kind="slab")
+    proof_of(document, "gamma3/decrease").update(kind="cells")
     assert outcomes(document) == {"gamma3/decrease": "cannot judge", "eta/inside": "accepted"}
 
 
@@ -595,9 +602,9 @@ def test_it_does_not_judge_other_versions(version):
         (json.dumps(small_cubic(eta="0.2")), 2, "malformed"),
         ('{"version": 2, ' + json.dumps(small_cubic())[1:], 2, "malformed"),
         ("[", 2, "malformed"),
-        (json.dumps(stored("fault")), 3, "cannot judge"),
+        (json.dumps(small_cubic() | {"novel": 1}), 3, "cannot judge"),
     ],
-    ids=["accepted", "rejected", "decimal", "repeated key", "not JSON", "fault"],
+    ids=["accepted", "rejected", "decimal", "repeated key", "not JSON", "unknown key"],
 )
 def test_the_command_runs_without_any_package(text, status, verdict, tmp_path):
     path = tmp_path / "certificate.json"

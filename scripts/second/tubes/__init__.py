@@ -65,5 +65,8 @@ def verify_fault(system: System, fault: Any, sets: Sequence[Region], ball_box: B
     start = front_of([constant(ball(value(y)), DEGREE) for y in offsets], 0, norm)
     after = Field(system.rates, system.guards, norm)
     carrier = Carrier(field_during(system, fault, norm), after, start, sets)
+    # Most false statements fail at an end, where one solution shows it far sooner than halving.
+    carrier.carry(routes[-1], 1, 1)
+    carrier.carry(routes[0], -1, -1)
     for route in reversed(routes):
         carrier.carry(route)

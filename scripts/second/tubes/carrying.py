@@ -21,7 +21,7 @@ from second.tubes.steps import DEGREE, Field, Front, advanced, defect_of, front_
 TOLERANCES = (ONE >> 12, ONE >> 20, ONE >> 28)
 WIDEST_RADIUS = ONE // 2
 NARROWEST_CELL = Fraction(1, 2**30)
-MOST_STEPS = 50_000
+MOST_STEPS = 20_000
 MOST_STEPS_BEYOND_ROUTE = 100
 MOST_SHORTENINGS = 12
 CRAWL = 2
@@ -66,9 +66,9 @@ class Carrier:
         self.sets = [(region.box, formula(region.excess())) for region in sets]
         self.steps = 0
 
-    def carry(self, route: Route) -> None:
-        """Raise CannotJudge unless the solution converges at each of the route's times."""
-        tubes = [Tube(Fraction(-1), Fraction(1), self.start)]
+    def carry(self, route: Route, low: int = -1, high: int = 1) -> None:
+        """Raise CannotJudge unless the solution converges for these values of the variable."""
+        tubes = [Tube(Fraction(low), Fraction(high), self.start)]
         while tubes:  # The latest clearing times come first, as they are the likeliest to fail.
             tubes += self.followed(route, tubes.pop())
 
