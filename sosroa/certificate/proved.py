@@ -71,8 +71,10 @@ class Proved:
 
         It is 1 if it holds all of the box, and None if the problem had no starts.
         """
-        starts = self._contents.statement.starts
-        return None if starts is None else _rounded_down(starts.scale)
+        if (starts := self._contents.statement.starts) is None:
+            return None
+        is_short = Fraction(repr(float(starts.scale))) == starts.scale  # it prints as it is
+        return float(starts.scale) if is_short else _rounded_down(starts.scale)
 
     @property
     def provers(self) -> list[str]:

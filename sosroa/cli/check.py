@@ -40,6 +40,10 @@ def _check_one(options: Namespace) -> int:
     if options.problem:
         parts = f"The system, {'the fault, ' * bool(accepted.fault)}the equilibrium and any levels"
         print(f"{parts} are those of {label(options.problem)}.")
+        if request.system.constraints:
+            print("Each of its constraints is proved.")
+        if request.starts and accepted.fault is None:
+            print("The starts are its own; how much of them is proved stands above.")
         print("Boxes are not compared, nor is a function unless the problem gives it with a level.")
     print(f"Checked in {seconds:.2f} s, without a solver.")
     return 0

@@ -23,7 +23,8 @@ def mismatch(accepted: Contents, request: Request) -> str | None:
         with metered(work):
             cause = difference(accepted.statement.system, request.system)
             cause = cause or _fault_difference(accepted, request)
-            cause = cause or starts_difference(accepted.statement, request.starts)
+            if accepted.fault is None:  # a clearing time has the fault's own starts
+                cause = cause or starts_difference(accepted.statement, request.starts)
         if cause := cause or _equilibrium_difference(accepted.statement, request):
             return cause
         with metered(work):

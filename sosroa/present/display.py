@@ -32,6 +32,9 @@ def _rows(certificate: Proved) -> Iterator[tuple[str, str]]:
         yield "clearing time", f"every time from 0 to {certificate.clearing_time!r} s"
     yield "equilibrium", theorem.equilibrium(statement)
     yield from (("holds for", line) for line in theorem.ranges(statement))
+    yield from (("keeps", theorem.whole(text)) for text in statement.system.constraints.values())
+    if statement.starts:
+        yield "holds", theorem.starts(statement.starts)
     yield "searched in", theorem.box(statement, statement.domain, inwards=False)
     yield "volume", f"about {certificate.volume():.5g} (an estimate)"
     yield "proved by", ", ".join(certificate.provers)

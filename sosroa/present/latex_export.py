@@ -7,6 +7,7 @@ from math import ceil, floor
 from sosroa.certificate.functions import origin_of
 from sosroa.certificate.proved import Proved, contents
 from sosroa.kernel.arithmetic.chebyshev import Box
+from sosroa.kernel.expr.inequality import sides_of
 from sosroa.kernel.theorems.statement import Bernstein, Formula, Function, Polynomial
 from sosroa.present import tex
 from sosroa.present.theorem import rounded
@@ -62,7 +63,7 @@ class _Document:
     def _theorem(self) -> Iterator[str]:
         system = self.system
         yield r"\subsection*{Theorem}"
-        yield "Consider the system"
+        yield "Consider the map" if system.is_map else "Consider the system"
         yield from _displayed(self._equations())
         if system.uncertain:
             ranges = zip(system.uncertain, system.ranges, strict=True)
@@ -90,7 +91,28 @@ class _Document:
             if starts.scale < 1:
                 yield f"once shrunk by ${tex.number(starts.scale)}$ towards the equilibrium"
             yield "(a state that is not named is at its equilibrium value)."
+        if system.constraints:
+            yield f"It keeps, at {'every step' if system.is_map else 'all times'},"
+            yield from _displayed(map(self._inequality, system.constraints.values()))
+        yield from self._starts()
         yield "The boxes are rounded inwards."
+
+    def _inequality(self, written: str) -> str:
+        sides, is_rising = sides_of(written, "a constraint")
+        return "$" + (r" \le " if is_rising else r" \ge ").join(map(self._math, sides)) + "$"
+
+    def _starts(self) -> Iterator[str]:
+        if (starts := self.statement.starts) is None or not starts.scale:
+            return
+        yield "The sets together hold the starts"
+        yield from _displayed(
+            rf"${self.names[x]} \in [{tex.number(low)}, {tex.number(high)}]$"
+            for x, (low, high) in starts.box.items()
+        )
+        if starts.scale < 1:
+            yield f"once those are shrunk by ${tex.number(starts.scale)}$ towards the equilibrium."
+        if len(starts.box) < len(self.states):
+            yield "The other states start as at the equilibrium."
         yield from self._offsets()
 
     def _offsets(self) -> Iterator[str]:
@@ -108,6 +130,8 @@ class _Document:
         system, names = self.system, self.names
         for state, rate in system.dynamics.items():
             yield f"${{{names[state]}}}' = {self._math(rate)}$"
+        for state, image in system.map.items():
+            yield f"${{{names[state]}}}^+ = {self._math(image)}$"
         for state, image in system.map.items():
             yield f"${{{names[state]}}}^+ = {self._math(image)}$"
         for z, written in system.algebraic.items():

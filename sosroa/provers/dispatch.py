@@ -3,13 +3,13 @@
 import contextlib
 from dataclasses import dataclass
 
-from sosroa.errors import NotProved
+from sosroa.errors import InputError, NotProved
 from sosroa.kernel.dynamics.recast import Recast
 from sosroa.kernel.proofs.checker import is_bounded
 from sosroa.kernel.proofs.kinds import Bound, Branch, Multiply, Proof
 from sosroa.kernel.proofs.reductions import branches_of, kink_in, multiplied
 from sosroa.kernel.theorems.claims import Claim
-from sosroa.kernel.theorems.labels import Role
+from sosroa.kernel.theorems.labels import Group, Role
 from sosroa.model.lifting import without_denominators
 from sosroa.provers.cells import has_network, prove_by_cells
 from sosroa.provers.slabs.search import Budget, prove_on_slabs
@@ -19,6 +19,7 @@ from sosroa.runtime.clock import Clock
 
 # A cell costs 3^n coefficients or more, so from here on sums of squares are the cheaper.
 MANY_STATES = 7
+_ENTIRE = {"sin", "cos", "exp"}  # one polynomial follows these over any box
 
 
 @dataclass(frozen=True)
@@ -42,31 +43,51 @@ class Prover:
 
     def prove(self, claim: Claim, slide: Slide | None = None) -> Proof:
         """A proof of the claim, or NotProved. Cells and slabs may use `slide` to lower a level."""
-        recast, option = self.recast, claim.rate_option
+        recast = self.recast
         if claim.role is Role.DEFINED and is_bounded(recast, claim, 0):
             return Bound()
         try:
-            if (self.by_cells and claim.vanishing != "weak") or self._suits_cells(claim):
-                with self.clock.stage("cells"):
-                    return prove_by_cells(recast, claim, self.clock, self.work, slide)
-            if option is not None and not self.slabs_first:  # they would raise the degree
-                _, denominators = without_denominators(recast, claim.options[option].poly)
-                if denominators:
-                    simpler = multiplied(recast, claim, option, denominators)
-                    return Multiply(option, denominators, (self._by_branches(simpler, slide),))
-            return self._by_branches(claim, slide)
+            rough = self._rough_functions(claim)
+            if not (rough or (self.by_cells and claim.vanishing != "weak")):
+                try:
+                    return self._multiplied_out(claim, slide)
+                except (NotProved, InputError) as error:
+                    if rough is None or isinstance(error, Broken):
+                        raise
+            with self.clock.stage("cells"):
+                return prove_by_cells(recast, claim, self.clock, self.work, slide)
         except Broken as error:
             error.point = error.point[: len(recast.system.states)]
             raise
 
-    def _suits_cells(self, claim: Claim) -> bool:
-        """V after a step has V's degree times the map's, and is vast where the step leaves the box.
-        A constraint may be undefined in parts of the box. Cells mind neither."""
+    def _rough_functions(self, claim: Claim) -> set[str] | None:
+        """Those for which cells should go first; None if cells are no help with the claim.
+
+        V after a step has V's degree in each of the map's functions, and is vast where the step
+        leaves the box. A constraint may be undefined in parts of the box. Cells mind neither, but
+        are the slower where one polynomial will do.
+        """
+        recast = self.recast
         if self.prefers_sos or claim.vanishing:
-            return False
+            return None
         if claim.role is Role.CONSTRAINT:
-            return bool(self.recast.atoms_in([claim.options[1].poly]))
-        return self.recast.system.is_map and claim.role is Role.DECREASE
+            polys, mild = [claim.options[1].poly], _ENTIRE | {"abs"}
+        elif recast.system.is_map and claim.options[0].decrease_of:
+            if claim.group in (Group.CORE, Group.GAMMA3):  # V2 is plain, and its margins are thin
+                return None
+            polys, mild = recast.field, _ENTIRE
+        else:
+            return None
+        return {recast.atoms[i].kind for i in recast.atoms_in(polys)} - mild
+
+    def _multiplied_out(self, claim: Claim, slide: Slide | None) -> Proof:
+        recast, option = self.recast, claim.rate_option
+        if option is not None and not self.slabs_first:  # they would raise the degree
+            _, denominators = without_denominators(recast, claim.options[option].poly)
+            if denominators:
+                simpler = multiplied(recast, claim, option, denominators)
+                return Multiply(option, denominators, (self._by_branches(simpler, slide),))
+        return self._by_branches(claim, slide)
 
     def _by_branches(self, claim: Claim, slide: Slide | None) -> Proof:
         recast = self.recast

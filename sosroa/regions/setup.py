@@ -1,6 +1,6 @@
 """What every step of the search works from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,9 @@ from sosroa import tuning
 from sosroa.errors import InputError, NotProved
 from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.dynamics.equilibrium import Equilibrium
+from sosroa.kernel.dynamics.system import Equations
+from sosroa.kernel.expr.graph import substitute
+from sosroa.kernel.expr.parser import Guard
 from sosroa.kernel.theorems.claims import Theory
 from sosroa.model.box import box_of, ends_of, hull
 from sosroa.model.equilibrium import NoEquilibrium, find_equilibrium
@@ -85,6 +88,12 @@ def set_up(request: Request, settings: Settings, clock: Clock) -> Setup:
         return _with_boxes(request, settings, clock, equilibrium, flow)
 
 
+def _after_step(system: Equations, guard: Guard) -> Guard:
+    images = {x: x + step for x, step in zip(system.symbols, system.field, strict=True)}
+    (value,) = substitute([guard.value], images)
+    return replace(guard, value=value, text=f"{guard.text}, one step later,")
+
+
 def _around(starts: StartBox, domain: Box, given: Intervals) -> Box:
     """The domain, with the sides that were ours to choose moved out to hold the starts."""
     low, high = ends_of(domain)
@@ -117,7 +126,9 @@ def _with_boxes(
         domain = _around(StartBox(flow, request.starts), domain, given)
     guards = list(system.guards)
     for text in filter(None, (request.v2.expression, request.v1.expression)):
-        guards += system.function(text, "expression").guards
+        guards += (own_guards := system.function(text, "expression").guards)
+        if system.is_map:  # the function is taken one step later too
+            guards += [_after_step(system, guard) for guard in own_guards]
     uncut, (domain, notes) = domain, clear_of(flow, guards, domain, rng)
     local_box = tuple(own.get(i, ends) for i, ends in enumerate(domain))
     if own:

@@ -129,9 +129,11 @@ class DiscreteMap(Dynamics):
                 yield Wall(state, side, box, partial(room, i, end, sign))
 
     def contraction(self, form: arb_mat, jacobian: arb_mat) -> arb_mat:
-        """P - (I + J)^T P (I + J), with the terms that cancel left out."""
-        product = form * jacobian
-        return -product - product.transpose() - jacobian.transpose() * product
+        """P - A^T P A, where A = I + J is the Jacobian of the map itself."""
+        slopes = arb_mat(jacobian)
+        for i in range(slopes.nrows()):
+            slopes[i, i] += 1
+        return form - slopes.transpose() * form * slopes
 
 
 def dynamics_of(system: Equations) -> Dynamics:

@@ -45,10 +45,10 @@ def _constraint_difference(ours: Equations, theirs: Equations) -> str | None:
 
 
 def starts_difference(statement: Statement, box: Mapping[str, tuple[Fraction, ...]]) -> str | None:
-    """A certificate without starts gives no scale, which could be taken for that of `box`."""
-    if statement.starts is not None and box and statement.starts.box != box:
-        return "its starts are another box"
-    return None
+    """An empty `box` asks for nothing."""
+    if statement.starts is None:
+        return "it says nothing of the starts" if box else None
+    return "its starts are another box" if box and statement.starts.box != box else None
 
 
 def _guard_difference(ours: Iterable[Guard], theirs: Iterable[Guard]) -> str | None:

@@ -52,6 +52,7 @@ _ON_SLABS = {
     6: ((2, 4, 6), (2, 2, 3)),
     7: ((2, 4), (1, 2, 2)),
 }
+_ENOUGH_INTRICATE = 0.96  # the share below which such a region gets degrees past the usual ones
 
 
 class _NoGain(NotProved):
@@ -67,7 +68,15 @@ def degrees(setup: Setup) -> list[int]:
         ladder = ladder[:1] + tuple(d for d in ladder[1:] if is_affordable(axes, d))
     if (wanted := setup.request.v1.degree) is not None:
         return [degree for degree in ladder if degree < wanted] + [wanted]
-    return list(ladder[: int(setup.settings.by_effort(*rungs))])
+    count = int(setup.settings.by_effort(*rungs))
+    return list(ladder[: count + 2 * _is_intricate(setup)])
+
+
+def _is_intricate(setup: Setup) -> bool:
+    """An obstacle's shadow winds through a region, and a map may fold one. In the plane, higher
+    degrees are cheap enough to follow that."""
+    is_cheap = setup.flow.n == 2 and not setup.prover.prefers_sos and setup.settings.effort != "low"
+    return is_cheap and bool(setup.flow.constraints or setup.flow.is_map)
 
 
 def axes_for(setup: Setup) -> list[Axis]:
@@ -199,6 +208,8 @@ def _enough(setup: Setup, degree: int) -> float:
         usual = traits_of(setup.settings.solver).enough
     elif setup.flow.n <= 2 and degree == degrees(setup)[0]:
         usual = 1  # the first samples are too few to tell such shares apart
+    elif _is_intricate(setup) and degree >= _BY_SUBDIVISION[2][0][2]:
+        usual = _ENOUGH_INTRICATE
     return setup.settings.by_effort(min(0.97, usual), usual, 0.9995)
 
 
@@ -257,7 +268,7 @@ def _limits(setup: Setup, optimizer: Optimizer, draft: Draft) -> Iterator[str]:
     """A fit presses on its conditions everywhere at once, so no one point limits it."""
     outer, flow = draft.statement.outer, setup.flow
     assert outer is not None
-    degree, share = optimizer.fit.basis.degree, optimizer.share(float(outer.level))
+    degree, share = optimizer.fit.basis.degree, optimizer.volume_share(float(outer.level))
     yield (
         f"V1 is an optimized fit of degree {degree}. Its set holds an estimated {share:.1%} of the "
         "points that converge without leaving the box"

@@ -43,6 +43,13 @@ class Optimizer:
         gain = self._base.gain
         return float(gain @ (self.value(self._base.points) <= level) / gain.sum())
 
+    def volume_share(self, level: float) -> float:
+        """The same, without the weight of any favoured points."""
+        gain = self._base.gain[: self._plain]
+        if not gain.any():
+            return 0.0
+        return float(gain @ (self.value(self._base.points[:, : self._plain]) <= level) / gain.sum())
+
     def train(self, basis: Basis, count: int, rounds: int) -> None:
         """Fit in `basis` on about `count` simulated points, starting from the last fit."""
         sampler, is_new = self.sampler, self._is_new
@@ -120,6 +127,7 @@ class Optimizer:
         inner = towards_origin(points[:, rng.integers(len(volumes), size=count // 8)], rng)
         favoured = points[:, :0] if sampler.favoured is None else sampler.favoured
         edges = near_edges(sampler.box, count // 4, rng)
+        self._plain = points.shape[1] + inner.shape[1]
         parts = [points, inner, favoured, edges]
         gains = [
             volumes,
