@@ -20,6 +20,7 @@ from sosroa.kernel.proofs.cells.models import Models, joined
 from sosroa.kernel.proofs.cells.options import Fall, batches
 from sosroa.kernel.proofs.kinds import Cells
 from sosroa.kernel.theorems.claims import Claim
+from sosroa.kernel.theorems.labels import Group
 from sosroa.model.box import ends_of
 from sosroa.model.numeric import Array
 from sosroa.provers.subdivision import Broken, Slide
@@ -42,6 +43,8 @@ def prove_by_cells(
     """`work` bounds the numbers held for one cell, summed over the cells."""
     is_radial = claim.vanishing is not None
     order = 2 if is_radial else tuning.CELL_ORDERS[min(recast.n, len(tuning.CELL_ORDERS)) - 1]
+    if slide and claim.group is Group.GAMMA3:
+        work *= 0.01
     with np.errstate(all="ignore"), cores.shared():
         task = Task(recast, claim, order, is_radial)
         tree = _Tree(claim, task, None if is_radial else slide)
@@ -169,8 +172,9 @@ def _judged(task: Task, centres: Array, radii: Array, slide: Slide | None) -> _J
         arguments: list[Models] = []
         models = task.enclosures[k](offsets.on(live), arguments)
         options[k], blames[k] = task.finished(k, models), _blame(models, arguments)
-        bound = _with_room(plain_bound(options[k]), options[k])
-        if slide and k == slide.option:
+        is_level = slide is not None and k == slide.option
+        bound = _lower_bound(options[k], is_level)
+        if is_level:
             heights[live], middles[live] = np.fmax(bound, -np.inf), options[k].terms[0, 0]
         weights[k, live[bound > 0]] = 1
         left = np.flatnonzero(~(bound > 0))
@@ -184,11 +188,7 @@ def _judged(task: Task, centres: Array, radii: Array, slide: Slide | None) -> _J
     is_false[live] = (together.terms[0] + together.error < 0).all(axis=0)
     mix = _best_mix(together)
     total = together.combined(mix[None].astype(float))
-    bound = plain_bound(total)
-    hopeful = np.flatnonzero(~(bound > 0) & (total.terms[0, 0] > total.error[0]))
-    if hopeful.size:
-        bound[hopeful] = convex_bound(total.on(hopeful))
-    weights[:, live] = mix * (_with_room(bound, total) > 0)
+    weights[:, live] = mix * (_lower_bound(total, False) > 0)
 
     # Halve where the terms that spoil the bound, and the errors, have their cause.
     losses = np.take(tuning.CELL_LOSSES, space.degrees, mode="clip")[:, None]
@@ -203,7 +203,12 @@ def _judged(task: Task, centres: Array, radii: Array, slide: Slide | None) -> _J
     return _Judged(centres, radii, weights, axes, heights, middles, is_false)
 
 
-def _with_room(bound: Array, g: Models) -> Array:
+def _lower_bound(g: Models, is_always_wanted: bool) -> Array:
+    """The better of the checker's two. The dearer is skipped where only the sign is wanted."""
+    bound = plain_bound(g)
+    hopeful = np.flatnonzero(~(bound > 0) & (is_always_wanted | (g.terms[0, 0] > g.error[0])))
+    if hopeful.size:
+        bound[hopeful] = np.maximum(bound[hopeful], convex_bound(g.on(hopeful)))
     return bound - _ROOM * np.abs(g.terms[0, 0] - bound) - 1e-12 * g.norm[0]
 
 
