@@ -138,6 +138,9 @@ class _Document:
             yield f"with ${names[z]}$ such that $0 = {self._math(written)}$"
         for name, written in {**system.definitions, **system.parameters}.items():
             yield f"where ${names[name]} = {self._math(written)}$"
+        for name, network in system.networks.items():
+            summary = tex.text(network.summary)
+            yield f"where ${names[name]}$ is the stored network {summary}, in real arithmetic"
         for name, rows in system.matrices.items():
             if max(len(rows), len(rows[0])) > 10:  # the most columns that amsmath sets
                 yield f"where ${names[name]}$ is the stored matrix of {len(rows)} by {len(rows[0])}"

@@ -115,6 +115,15 @@ def test_the_documents_compile(awkward, tmp_path):
         assert run.returncode == 0, run.stdout[-500:]
 
 
+def test_a_map_with_a_constraint_and_starts(tmp_path):
+    system = sosroa.System(map={"x": "x/2 + x^3"})
+    tables = {"constraints": {"low": "x^2 <= 0.25"}, "starts": {"x": [0, 0.1]}}
+    certificate = sosroa.certify(sosroa.Problem(system, domain={"x": [-1, 1]}, v1=ALONE, **tables))
+    page = latex_document(certificate)
+    assert "${x}^+ =" in page and r"\le {0.25}" in page and r"starts $x \in [0, 0.1]$" in page
+    assert loaded(certificate, tmp_path)["contains"]([[0.4], [0.6]]).tolist() == [True, False]
+
+
 def test_the_command(tmp_path, capsys):
     path = shutil.copy(STORED / "energy.json", tmp_path)
     assert main(["export", path, "--to", "latex"]) == 0

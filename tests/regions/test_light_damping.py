@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import sympy
 from scipy.integrate import solve_ivp
-from support import PROBLEMS, points_in
+from support import ALONE, PROBLEMS, points_in
 
 import sosroa
 
@@ -29,3 +29,11 @@ def test_below_the_level_is_in_the_region_and_converges_for_each_torque(pendulum
 
         run = solve_ivp(rates, (0, 120), outermost.ravel(), rtol=1e-7)
         assert np.abs(run.y[:30, -1] - np.arcsin(d)).max() < 0.02
+
+
+def test_still_lighter_damping_gets_a_v2_of_higher_degree():
+    system = sosroa.System({"q": "w", "w": "d - sin(q) - 0.02*w"}, uncertain={"d": [-0.15, 0.15]})
+    problem = sosroa.Problem(system, domain={"q": [-3, 3], "w": [-2.5, 2.5]}, v1=ALONE)
+    certificate = sosroa.certify(problem)
+    assert sympy.degree(certificate.v2.expression, sympy.Symbol("w")) == 6
+    assert certificate.contains([[0.5, 0], [-0.5, 0]]).all()

@@ -2,9 +2,11 @@
 
 V2 = (y - c)^T P (y - c), where the centre c follows the equilibrium and P its Jacobian, each as a
 polynomial in the parameters. The core is a low level of it on which the flow contracts, which gives
-each value its own equilibrium. Points here have a row for every axis, the parameters last.
+each value its own equilibrium. Where the quadratic's set is too small to be shared, V2 gains terms
+of higher degree. Points here have a row for every axis, the parameters last.
 """
 
+import contextlib
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -16,11 +18,12 @@ import scipy.linalg
 from sosroa import tuning
 from sosroa.errors import CertificateRejected, NotProved
 from sosroa.kernel.arithmetic.balls import rational
+from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.expr.graph import gradients, product, total
 from sosroa.kernel.proofs.checker import check_claim
 from sosroa.kernel.proofs.kinds import Linearisation, Proof, Split
 from sosroa.kernel.proofs.reductions import halves_of
-from sosroa.kernel.theorems.claims import Claim
+from sosroa.kernel.theorems.claims import Claim, intersection
 from sosroa.kernel.theorems.statement import Formula, Function, Local, Polynomial, Region
 from sosroa.model.box import box_of, ends_of, even, half_widths, short
 from sosroa.model.equilibrium import describe
@@ -32,9 +35,12 @@ from sosroa.numerics.simulate.ranges import corners, follow_equilibrium
 from sosroa.provers.falsifier import lowest_obstacle, outflow
 from sosroa.regions.levels import Level, Proofs, highest, limit_note, stated, suspects_at
 from sosroa.regions.setup import Setup
+from sosroa.regions.v2.corrections import corrected
 from sosroa.regions.v2.gamma3 import Draft, with_ball
 
 _GAPS = (3e-3, 0.02, 0.1, 0.3, 0.6)
+_CORRECTED_AXES = 5
+_WIDTHS = (6, 4, 2.5, 1.5)
 
 
 @dataclass(frozen=True)
@@ -63,11 +69,56 @@ class _Family:
         return np.vstack([self.centres[:, k] + rays, self.shifts[:, k]])
 
 
+class _TooWide(NotProved):
+    """The middle equilibrium is not in the S2 of every value."""
+
+
 def draft_for_ranges(setup: Setup) -> Draft:
-    flow, box, request = setup.flow, setup.local_box, setup.request
+    flow, expression = setup.flow, setup.request.v2.expression
     setup.clock.say("proving gamma3 and eta for every value of the uncertain parameters")
-    family = _family(setup)
-    function = Formula(request.v2.expression) if request.v2.expression else family.function
+    family = _family(setup, tuning.CENTRE_ERROR)
+    try:
+        function = Formula(expression) if expression else family.function
+        return _draft(setup, family, function, setup.local_box)
+    except _TooWide:
+        is_ours = not (expression or "gamma3" in setup.request.levels)
+        if is_ours and not flow.is_map and flow.recast.n <= _CORRECTED_AXES:
+            with contextlib.suppress(NotProved):
+                return _of_higher_degree(setup)
+        raise
+
+
+def _of_higher_degree(setup: Setup) -> Draft:
+    """Corrected on ellipsoids a few times as wide as the equilibrium moves; the widest first."""
+    flow, rng = setup.flow, setup.rng
+    # The lighter the damping, the smaller the core, and the better its centre must be known.
+    family = _family(setup, tuning.CENTRE_ERROR * flow.decay / flow.speed)
+    quadratic, count = _joint(flow, family.function), len(family.forms)
+    least = float(quadratic(np.vstack([0 * family.centres, family.shifts]))[0].max())
+    jacobians = follow_equilibrium(flow.recast, family.shifts)[1]
+    losses, degree = flow.linear.loss(family.forms, jacobians), 6 if flow.n <= 2 else 4
+    for factor in _WIDTHS:
+        setup.clock.say(f"trying a V2 of degree {degree}, as a quadratic's set is too small")
+        points = family.rim(least * factor**2, rng)
+        k = np.arange(points.shape[1]) % count
+        z = (points[: flow.n] - family.centres[:, k]) * rng.uniform(0.1, 1, len(k)) ** 0.5
+        points[: flow.n] = family.centres[:, k] + z
+        _, rate, *velocities = quadratic(points)
+        excess = rate + np.einsum("ik,kij,jk->k", z, losses[k], z)
+        if not np.isfinite(excess).all():
+            continue
+        samples, names = np.vstack([z, points[flow.n :]]), tuple(flow.system.uncertain)
+        function = corrected(family.function, names, degree, samples, np.array(velocities), excess)
+        box = intersection(family.region(least * factor**2).box, setup.local_box)
+        with contextlib.suppress(_TooWide):
+            draft = _draft(setup, family, function, box)
+            note = f"V2 is of degree {degree}, as a quadratic's set is too small for these ranges."
+            return replace(draft, notes=(*setup.notes, note))
+    raise NotProved("no V2 of a higher degree was found")
+
+
+def _draft(setup: Setup, family: _Family, function: Function, box: Box) -> Draft:
+    flow, request = setup.flow, setup.request
     evaluate, quadratic = _joint(flow, function), _joint(flow, family.function)
     core_level = _contracting_level(setup, family)
     whole, n = (*box, *setup.theory.ranges), flow.n
@@ -118,7 +169,7 @@ def _too_wide(evaluate: VectorFunction, family: _Family, level: float) -> NotPro
     middle, parts = np.zeros_like(family.centres), 2
     while parts < 100 and evaluate(np.vstack([middle, family.shifts / parts]))[0].max() > level:
         parts += 1
-    return NotProved(
+    return _TooWide(
         "[uncertain]: over these ranges the equilibrium moves too far for one certificate, which "
         f"needs a set that all values share; narrow the ranges to about 1/{parts} of their width "
         "and certify each part alone, or measure the states from the moving equilibrium"
@@ -150,7 +201,7 @@ def _joint(flow: Flow, function: Function) -> VectorFunction:
     return evaluate
 
 
-def _family(setup: Setup) -> _Family:
+def _family(setup: Setup, centre_error: float) -> _Family:
     """The simplest polynomials c and P that leave every sample's linearisation a good margin."""
     flow, ranges, n = setup.flow, setup.theory.ranges, setup.flow.n
     shifts = np.hstack([np.array(corners(ranges), float).T, even(ranges, 80 * len(ranges))])
@@ -170,9 +221,9 @@ def _family(setup: Setup) -> _Family:
     scale = half_widths(setup.local_box)[:, None]
     for centre_powers, basis in _bases(shifts):  # noqa: B007
         centre = np.linalg.lstsq(basis.T, rests.T)[0].T
-        if np.abs((centre @ basis - rests) / scale).max() < tuning.CENTRE_ERROR:
+        if np.abs((centre @ basis - rests) / scale).max() < centre_error:
             break
-    centre[np.abs(centre) * np.abs(basis).max(axis=1) < 1e-3 * tuning.CENTRE_ERROR * scale] = 0
+    centre[np.abs(centre) * np.abs(basis).max(axis=1) < 1e-3 * centre_error * scale] = 0
     candidates = []
     for powers, table in _bases(shifts):
         entries = np.linalg.lstsq(table.T, exact.reshape(len(exact), -1))[0]
