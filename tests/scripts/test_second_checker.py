@@ -557,6 +557,7 @@ def test_it_accepts_what_this_release_writes(tmp_path):
 def test_pi_in_an_earlier_proof_is_the_number():
     document = json.loads((DATA / "inputs" / "greek_parameter.json").read_text(encoding="utf-8"))
     assert judge(document).verdict == "accepted"
+    assert judge(document | {"version": 3}).verdict == "malformed"
 
 
 def test_it_names_a_claim_whose_kind_of_proof_it_lacks():

@@ -9,8 +9,10 @@ from fractions import Fraction
 from pathlib import Path
 
 import pytest
+from second.claims import Claim, above, own_offset
 from second.fields import unpacked
 from second.polynomials import symbol
+from second.proofs.branch import reduce_branch
 from second.proofs.slab import factors_within, minorant, series_of
 from second.symbolic import call
 from second.verdict import findings, judge
@@ -74,6 +76,13 @@ def test_a_proof_without_its_parts(key):
     document, proof = stored("slab_line")
     proof[key] = []
     assert verdict(document) == "rejected"
+
+
+def test_an_option_keeps_its_own_offset_in_a_branch():
+    y = symbol("y0")
+    claim = Claim(((-1, 1),), [above(y, Fraction(2)), -above(y, Fraction(3))], kinks=(y,))
+    for half, _ in reduce_branch(None, claim, {"kink": 0, "halves": [{}, {}]}):
+        assert list(map(own_offset, half.options)) == [-2, 3, 0]
 
 
 def test_the_formats_example_of_two_indices():

@@ -81,7 +81,7 @@ def square(data: Any, axes: int) -> Sum:
     scale = max(Fraction(x).denominator for x in entries)  # Each is a power of two.
     whole = [int(Fraction(x) * scale) for x in entries]
     rows = [whole[i * (i + 1) // 2 :][: i + 1] for i in range(m)]
-    terms = []
+    terms: list[tuple[Index, Fraction]] = []
     for i in range(m):
         for j in range(i + 1):
             gram = Fraction(sum(map(mul, rows[i], rows[j])), scale * scale)
@@ -109,7 +109,7 @@ def verify_slab(system: System, claim: Claim, proof: Any) -> None:
         below[zero] -= error + lowered
         factors["option", k] = below
         errors = max(errors, error / (sum(map(abs, series.values())) or 1))
-    terms = []
+    terms: list[tuple[Index, Fraction]] = []
     for data in field(proof, "multipliers", list):
         key = field(data, "multiplies", str), field(data, "index", int)
         require(key in factors, f"there is no {key[0]!a} {key[1]} to multiply")

@@ -35,7 +35,7 @@ def powers(degree: int) -> list[tuple[int, int]]:
 @cache
 def factor_tables(degree: int) -> list[tuple[Callable[[Any], Any], Callable[[Any], Any]]]:
     """For each term of a product but the constant, what picks its left and its right factors."""
-    tables = []
+    tables: list[tuple[Callable[[Any], Any], Callable[[Any], Any]]] = []
     for i, j in powers(degree)[1:]:
         left = [place(a, b) for a in range(i + 1) for b in range(j + 1)]
         tables.append((itemgetter(*left), itemgetter(*reversed(left))))
