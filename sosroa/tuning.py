@@ -205,7 +205,7 @@ SHAPE_ROOM, SHAPE_GIVE = 5, 0.7
 MOVING_FAILURES = 6  # ever shorter steps that the checker rejects, before a piece is stuck
 SHAPE_MISS = 0.7  # of that noise; the rest is room for another machine's rounding
 MOVING_ERROR = 0.01  # of the target's radius, what a step may add to that of a mild tube
-MOVING_RADIUS = 1e-4  # a larger target counts as this, since grazes need a thin tube in any case
+MOVING_RADIUS = 2e-5  # a larger target counts as this, since grazes need a thin tube in any case
 MOVING_CARE, MOVING_RESTARTS = 0.01, 2  # times those errors when a piece is stuck, so many times
 # Without a time limit, by effort. With kinks, pieces are cut where they must be, and have ten times.
 MOVING_STEPS = (800, 2600, 20_000)

@@ -4,6 +4,7 @@ Each kink's margin is a polynomial in the time s and in the piece's variable v, 
 checker charges an excursion below zero by its area, so the smallest are no crossings at all.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ _TIMES = np.union1d(nodes(161), -1 + 4.0 ** -np.arange(6, 13))
 _SAMPLES = nodes(41)[::-1]
 _INNER = np.cos(np.pi * (np.arange(16) + 0.5) / 16)  # at an end, a graze's crossing is ill-defined
 _AT_ONCE = 1e-7  # of the window; a crossing so early has already happened
+_EXCUSED = 1e-4  # of a margin's size
 _NONE = -1
 
 
@@ -38,7 +40,10 @@ class Flip:
 
 @dataclass(frozen=True)
 class Cut:
-    """Divide the piece. The portion below the cut, or that above it, may need a flat end there."""
+    """Divide the piece. The portion below the cut, or that above it, may need a flat end.
+
+    A cut at 1 leaves it whole, and only gives it that end.
+    """
 
     at: float = 0
     below: Flat = None
@@ -46,8 +51,9 @@ class Cut:
 
 
 class Margins:
-    def __init__(self, coefficients: Array, area: float) -> None:
-        """Indexed [kink, s, v]. The `area` that is let pass is in windows times a margin's size."""
+    def __init__(self, coefficients: Array, area: float, crossed: Collection[int]) -> None:
+        """Indexed [kink, s, v]. The `area` that is let pass is in windows times a margin's size.
+        The kinks that have just been `crossed` start a little off 0, as that step was fitted."""
         self.area = area
         _, rows, columns = coefficients.shape
         values = (
@@ -56,6 +62,7 @@ class Margins:
         low, high = values.min((1, 2)), values.max((1, 2))
         self.kinks = np.flatnonzero((low < 0.02 * (high - low)) & np.abs(values).any((1, 2)))
         scales = np.maximum(-low, high)[self.kinks]
+        self.excused = np.isin(self.kinks, list(crossed)) * _EXCUSED
         self.coefficients = coefficients[self.kinks] / scales[:, None, None]
 
     def verdict(self) -> Until | Flip | Cut:
@@ -73,6 +80,8 @@ class Margins:
             share = self._fitted(kink, _INNER[agree], shares[agree])
             if self._is_harmless(share, kink):
                 return Until(share, int(self.kinks[kink]))
+            if agree.all() and (flat := _singular_end(shares)):
+                return Cut(1, flat)
         return whole if self._is_harmless(whole.share, _NONE) else self._cut()
 
     def _fitted(self, kink: int, v: Array, shares: Array) -> Array:
@@ -94,7 +103,8 @@ class Margins:
         """For each v, the kink that is crossed first, and at what share of the window."""
         series = self._series(v)
         # A graze is placed where the dip just touches, as the crossing times are singular there.
-        shares = _crossings(series.reshape(-1, series.shape[2]), self.area / 4, 1e-8)
+        excused = np.repeat(self.excused, len(v))
+        shares = _crossings(series.reshape(-1, series.shape[2]), self.area / 4, excused, 1e-8)
         shares = shares.reshape(series.shape[:2])
         shares[shares < _AT_ONCE] = 0
         # Of kinks that are crossed together, the inner one comes first.
@@ -108,7 +118,8 @@ class Margins:
         times = chebvander(np.outer(shares, nodes(rows) + 1) - 1, rows - 1)
         within = np.einsum("kvd,vsd->kvs", series, times) @ to_series(rows).T
         areas = self.area / np.maximum(np.abs(shares), 1e-30)
-        if np.isfinite(_crossings(within.reshape(-1, rows), np.tile(areas, len(within)))).any():
+        areas, excused = np.tile(areas, len(within)), np.repeat(self.excused, len(_SAMPLES))
+        if np.isfinite(_crossings(within.reshape(-1, rows), areas, excused)).any():
             return False
         if kink == _NONE:
             return True
@@ -140,6 +151,19 @@ class Margins:
         return Cut(float(low), "high", None) if below < above else Cut(float(high), None, "low")
 
 
+def _singular_end(shares: Array) -> Flat:
+    """An end at which the crossing times go as a root, as when a graze coincides with a cut."""
+
+    def misfit(v: Array) -> float:
+        return np.abs(chebval(v, chebfit(v, shares, 8)) - shares).max()
+
+    ends: dict[Flat, Array] = {
+        "low": np.sqrt(2 + 2 * _INNER) - 1,
+        "high": 1 - np.sqrt(2 - 2 * _INNER),
+    }
+    return next((end for end, v in ends.items() if 30 * misfit(v) < misfit(_INNER)), None)
+
+
 def _is_jump(steps: Array) -> Array:
     beside = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
     return steps > 3 * beside + 1e-4
@@ -162,9 +186,10 @@ def _areas(series: Array, x: Array) -> Array:
     )
 
 
-def _crossings(series: Array, area: Array | float, inner: float = 1) -> Array:
+def _crossings(series: Array, area: Array | float, excused: Array, inner: float = 1) -> Array:
     """For each series, the share of the window at which it goes below 0 by more than `area`, or,
-    in a dip that has both its sides in the window, by `inner` times that."""
+    in a dip that has both its sides in the window, by `inner` times that. A dip that comes before
+    the series has risen may be as deep as `excused`."""
     values = series @ chebvander(_TIMES, series.shape[1] - 1).T
     padded = np.pad(values, [(0, 0), (1, 1)], constant_values=np.inf)
     row, index = np.nonzero((values <= padded[:, :-2]) & (values < padded[:, 2:]) & (values < 0.01))
@@ -181,10 +206,9 @@ def _crossings(series: Array, area: Array | float, inner: float = 1) -> Array:
         curvature = _at(bend, x)
         x = np.clip(x - np.where(curvature > 0, _at(slope, x) / curvature, 0), low, high)
     has_risen = (np.maximum.accumulate(values, 1)[row, index] > 1e-6) & (x < 1)
-    # A margin that has just been crossed starts a little off, as the step before was fitted.
-    shares = np.where(has_risen, inner, np.where(index == 0, 100, 1))
-    least = np.broadcast_to(area, len(series))[row] * shares
-    counts = (_at(dips, x) < 0) & (_areas(dips, x) > least)
+    least = np.broadcast_to(area, len(series))[row] * np.where(has_risen, inner, 1)
+    depth = np.where(has_risen | (x == 1), 0, excused[row])
+    counts = (_at(dips, x) < -depth) & (_areas(dips, x) > least)
     row, first = np.unique(row[counts], return_index=True)
     dips, slope, x = dips[counts][first], slope[counts][first], x[counts][first]
 

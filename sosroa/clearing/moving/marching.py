@@ -43,6 +43,7 @@ class Stride:
     length: float
     shape_rows: float = 1.0  # Q's coefficients in the time, for each of the patch's
     shape_columns: int = 4
+    crossed: tuple[int, ...] = ()  # the last few kinks, which may still be near
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class Marcher:
             share = 1.0
             try:
                 if (window := self._window(front, stride, error)) is not None:
-                    verdict = self._margins(window, error).verdict()
+                    verdict = self._margins(window, error, stride.crossed).verdict()
                     if isinstance(verdict, Flip):
                         if (flips := flips + 1) > 2 * len(stride.signs) + 2:
                             raise Stuck("the solutions run along a kink")
@@ -95,7 +96,7 @@ class Marcher:
             except _TooWide:
                 return Cut()
             except _TooLong as failure:
-                failures, cause = failures + 1, str(failure)
+                failures, cause, error = failures + 1, str(failure), error / 30
             stride = replace(stride, length=0.6 * share * stride.length)
         raise Stuck(cause)
 
@@ -127,13 +128,13 @@ class Marcher:
         )
         return int(rows.max(initial=0)) + 1, int(columns.max(initial=0)) + 1
 
-    def _margins(self, window: _Window, error: float) -> Margins:
+    def _margins(self, window: _Window, error: float, crossed: tuple[int, ...]) -> Margins:
         branch, paths = window.branch, window.paths
         rows, columns = tuning.MOVING_ROWS + 4, paths.starts.shape[1]
         atoms = solving.atoms_at(branch, paths.states(rows).reshape(branch.n, -1))
         values = branch.margins.values(atoms).reshape(branch.kinks, rows, columns)
         area = np.clip(tuning.KINK_AREA * error / self.rates.noise / paths.length, 1e-14, 1e-9)
-        return Margins(to_series(rows) @ values @ to_series(columns).T, area)
+        return Margins(to_series(rows) @ values @ to_series(columns).T, area, crossed)
 
     def _taken(
         self, front: Front, stride: Stride, window: _Window, until: Until, failures: int
@@ -160,7 +161,8 @@ class Marcher:
         length = min(longer * stride.length, time * (0.85 * tuning.SHAPE_ROWS / needed[0]) ** 3)
         shape_share = max((needed[0] + 1) / rows, 0 if until.kink is None else 0.75)
         after = Stride(stride.signs, max(length, 0.7 * stride.length), shape_share, needed[1])
-        after = after if until.kink is None else _crossed(after, until.kink)
+        if until.kink is not None:
+            after = replace(_crossed(after, until.kink), crossed=(*stride.crossed[-3:], until.kink))
         return Taken(step, tube, after, seconds)
 
     def _growth(self, front: Front, time: float) -> float:
@@ -216,8 +218,11 @@ class Marcher:
     def _noise_for_kicks(self, front: Front, step: Step, models: Models, shape: Array) -> float:
         """Enough for the moments near a kink to add little to the radius."""
         reach = reach_of(shape, self.units)
+        radius = front.radius + 3 * np.linalg.norm(
+            models.defect(step.duration)[:, 0] / self.units
+        ) / math.sqrt(step.noise)
         try:
-            found = kicks(models, self.units[:, None], reach, step.duration, 2 * front.radius)
+            found = kicks(models, self.units[:, None], reach, step.duration, 2 * radius)
         except CertificateRejected:
             return 0
         return 0 if found.gain < 0.1 else 8 * found.energy**2

@@ -135,6 +135,7 @@ class Search:
             Fraction(0),
         )
         stride = Stride(signs_at(ground.during, front.series), _FIRST / rates.noise)
+        is_cheap = len(ground.units) <= tuning.FEW_STATES_WITH_KINKS
         while time < self.end:
             self._tick()
             left = max(1.000001 * float(self.end - time), 1e-6 * float(self.end))
@@ -148,7 +149,7 @@ class Search:
             leg = _Leg(taken.step, Portion(time, time + length), taken.tube.clearing())
             self._legs.append(leg)
             if time + length > self.begin:
-                self._start(leg, self.begin, 1)
+                self._start(leg, self.begin, tuning.MOVING_CARE if is_cheap else 1)
             front, stride, time = taken.tube.end, taken.next, time + length
 
     def _start(self, leg: _Leg, time: Fraction, care: float) -> None:
@@ -232,8 +233,9 @@ class Search:
             return
         cut, at = carried.cut, Fraction(carried.cut.at)
         for portion in Portion(Fraction(-1), at, cut.below), Portion(at, Fraction(1), cut.above):
-            node.parts.append(_Node(node.leg, (*node.portions, portion), setbacks, node.care))
-            self._add(node.parts[-1], carried.rest)
+            if portion.low < portion.high:
+                node.parts.append(_Node(node.leg, (*node.portions, portion), setbacks, node.care))
+                self._add(node.parts[-1], carried.rest)
 
 
 def _in_order(nodes: list[_Node]) -> Iterator[_Node]:
