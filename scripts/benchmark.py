@@ -24,6 +24,7 @@ ROOT = Path(__file__).resolve().parent.parent
 # These are estimates: docs/benchmarks.md says how good.
 REFERENCE = {
     "aircraft": 4.854,
+    "centre_manifold": 2.618,
     "exponential": 24.56,
     "hahn": 24.09,
     "pll": 423,
@@ -40,6 +41,7 @@ REFERENCE = {
     "sparse_8d": 3.32e13,
     "pendulum_torque_limit": 25.7,
     "pendulum_uncertain": 11.4,
+    "light_damping_range": 14.5,
     "uncertain_load": 22.16,
     "fast_actuator": 118,
     "motor_pendulum": 247,

@@ -22,6 +22,7 @@ from sosroa.regions.v2.gamma3 import Draft, with_ball
 _GAPS = (0.01,)  # a proof that fails needs a smaller box, not a lower level
 _ROUNDING = 1e-7  # of V', on the falsifier's scale
 _TRIES = 4
+_CHEAP_STATES = 4  # with more, the search is too slow to run where a quadratic has served
 _AMPLE = 0.25  # of the box
 
 
@@ -49,7 +50,7 @@ def or_larger(setup: Setup, draft: Draft) -> Draft:
     def share(draft: Draft) -> float:
         return float(Sublevel(setup.flow, draft.statement.local.region).contains(points).mean())
 
-    if setup.request.levels or share(draft) > _AMPLE:
+    if setup.request.levels or setup.flow.n > _CHEAP_STATES or share(draft) > _AMPLE:
         return draft
     with contextlib.suppress(NotProved):
         return max(draft, draft_of_higher_degree(setup), key=share)
