@@ -198,7 +198,7 @@ SHAPE_NUMBERS = 300_000  # of that matrix along a piece, at one time; it bounds 
 MOVING_DEFECT = 0.003  # a dropped term, as a share of the defect that would add the allowed error
 SHAPE_TAIL = 0.1  # the same for the norm's matrix, as a share of the noise in its equation
 SHAPE_DROP = 1e-3  # a term of that matrix along its piece, which the next step may leave out
-GRAZE_NOISE = 0.2  # of the matrix's size, the most noise that pays for a graze in a long step
+GRAZE_NOISE = 0.05  # of the matrix's size, the most noise that pays for a graze in a long step
 # Past so many times its size at rest, each e-fold of that matrix gives the radius this many slowest
 # rates of growth.
 SHAPE_ROOM, SHAPE_GIVE = 5, 0.7

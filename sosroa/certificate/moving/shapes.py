@@ -41,7 +41,9 @@ def shape_for(branch: Branch, units: Array, front: Front, step: Step, patch: Arr
     for part in (slice(k, k + batch) for k in range(0, columns, batch)):
         values[:, part] = _integrated(branch, series[part], start[part], step, fastest)
     shape = np.tensordot(to_series(rows), values, 1)
-    return (to_series(columns) @ shape.reshape(rows, columns, -1)).reshape(shape.shape)
+    shape = (to_series(columns) @ shape.reshape(rows, columns, -1)).reshape(shape.shape)
+    shape[0, 0] += 3e-13 * np.abs(shape).sum() / math.sqrt(n) * np.eye(n)  # and in Q's own start
+    return shape
 
 
 def column_sizes(front: Front) -> Array:

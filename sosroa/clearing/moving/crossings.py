@@ -69,13 +69,13 @@ class Margins:
         whole = Until(np.ones(1))
         if not self.kinks.size:
             return whole
+        if (is_past := self._shares(_SAMPLES[::4]).max(1) < 30 * _AT_ONCE).any():
+            return Flip(int(self.kinks[is_past.argmax()]))
         kinks, shares = self._first(_INNER)
         kink = int(np.bincount(kinks - _NONE).argmax()) + _NONE
         agree = kinks == kink
         if kink == _NONE:
             return whole if self._is_harmless(whole.share, kink) else self._cut()
-        if not shares.any() and agree.all() and self._first(_SAMPLES)[1].max() < 30 * _AT_ONCE:
-            return Flip(int(self.kinks[kink]))
         if agree.sum() > len(_INNER) - 3 and shares.any():
             share = self._fitted(kink, _INNER[agree], shares[agree])
             if self._is_harmless(share, kink):
@@ -99,13 +99,17 @@ class Margins:
         weights = chebvander(v, self.coefficients.shape[2] - 1)
         return weights @ self.coefficients.swapaxes(1, 2)
 
-    def _first(self, v: Array) -> tuple[Array, Array]:
-        """For each v, the kink that is crossed first, and at what share of the window."""
+    def _shares(self, v: Array) -> Array:
+        """For each kink and v, the share of the window at which it is crossed."""
         series = self._series(v)
         # A graze is placed where the dip just touches, as the crossing times are singular there.
         excused = np.repeat(self.excused, len(v))
         shares = _crossings(series.reshape(-1, series.shape[2]), self.area / 4, excused, 1e-8)
-        shares = shares.reshape(series.shape[:2])
+        return shares.reshape(series.shape[:2])
+
+    def _first(self, v: Array) -> tuple[Array, Array]:
+        """For each v, the kink that is crossed first, and at what share of the window."""
+        shares = self._shares(v)
         shares[shares < _AT_ONCE] = 0
         # Of kinks that are crossed together, the inner one comes first.
         first = (shares <= shares.min(0) + 1e-13).argmax(0)

@@ -19,6 +19,7 @@ from sosroa.kernel.proofs.moving.fronts import Front
 from sosroa.kernel.proofs.moving.grid import derivative
 from sosroa.kernel.proofs.moving.kinks import kicks
 from sosroa.kernel.proofs.moving.models import Models
+from sosroa.kernel.proofs.moving.shapes import following
 from sosroa.kernel.proofs.moving.steps import Step, Tube, reach_of
 from sosroa.model.numeric import Array
 
@@ -97,6 +98,7 @@ class Marcher:
                 return Cut()
             except _TooLong as failure:
                 failures, cause, error = failures + 1, str(failure), error / 30
+                share *= 0.6 ** min(failures - 1, 2)
             stride = replace(stride, length=0.6 * share * stride.length)
         raise Stuck(cause)
 
@@ -187,6 +189,7 @@ class Marcher:
         except (CertificateRejected, np.linalg.LinAlgError) as rejection:
             raise _TooLong(str(rejection)) from None
         seconds = thread_time() - began
+        is_boosted = False
         for _ in range(5):
             if step.sizes[3] > self._widest:
                 raise _TooWide
@@ -199,20 +202,21 @@ class Marcher:
             except (CertificateRejected, np.linalg.LinAlgError) as rejection:
                 cause = str(rejection)
 
-            noise = self._noise_for_kicks(front, step, models, shape)
-            if noise > 1.5 * step.noise:
-                # Noise is cheapest in a short step, but not every step can be shortened.
-                if noise > tuning.GRAZE_NOISE * 4**failures * np.abs(shape[0, 0]).max():
-                    break
-                step = replace(step, noise=noise)
-            else:
-                care /= 10
+            care /= 10
             rows, columns = map(max, step.sizes[2:], _shape_sizes(shape, step.noise, care))
-            if rows > tuning.SHAPE_ROWS or (
-                (rows, columns) == step.sizes[2:] and step.noise != noise
-            ):
+            miss = following(models, self.units, shape, step.duration, step.growth, step.noise).miss
+            if not miss < tuning.SHAPE_MISS * step.noise:
+                if rows > tuning.SHAPE_ROWS or (care < 0.01 and (rows, columns) == step.sizes[2:]):
+                    break
+                step = replace(step, sizes=(*step.sizes[:2], rows, columns))
+                continue
+            # Much noise would make Q, and so the time near the kink, larger. A shorter step needs
+            # less, but not every step can be shortened.
+            noise = self._noise_for_kicks(front, step, models, shape)
+            most = tuning.GRAZE_NOISE * 2**failures * np.abs(front.shape[0]).max()
+            if is_boosted or not step.noise < noise < most:
                 break
-            step = replace(step, sizes=(*step.sizes[:2], rows, columns))
+            step, is_boosted = replace(step, noise=noise), True
         raise _TooLong(cause)
 
     def _noise_for_kicks(self, front: Front, step: Step, models: Models, shape: Array) -> float:
@@ -225,7 +229,7 @@ class Marcher:
             found = kicks(models, self.units[:, None], reach, step.duration, 2 * radius)
         except CertificateRejected:
             return 0
-        return 0 if found.gain < 0.1 else 8 * found.energy**2
+        return 8 * found.energy**2
 
     def _sizes(self, window: _Window, duration: Array) -> tuple[int, int]:
         paths, time = window.paths, np.abs(duration).sum()

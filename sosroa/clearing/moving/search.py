@@ -22,6 +22,7 @@ from sosroa.runtime import forks
 from sosroa.runtime.clock import Clock, OutOfTime
 
 _FIRST = 10  # the first step's length, in units of half the fastest time constant
+_IDLE_CUTS = 25  # in a row with no step between them, after which a piece is given up
 _DEEPEST = 90  # the format allows 100
 
 
@@ -31,6 +32,7 @@ class _Node:
     portions: tuple[Portion, ...]  # from the clearing time's own axis down to this piece
     setbacks: int = 0  # how often the pieces above it were stuck, while already narrow
     care: float = 1  # a factor on the errors that its steps may add
+    idle: int = 0  # cuts since the last step
     carried: Carried | None = None
     parts: list["_Node"] = field(default_factory=list)
 
@@ -226,15 +228,18 @@ class Search:
             self._prune()
             return
         setbacks = node.setbacks + (carried.ending is Ending.STUCK and high - low < self.resolution)
-        is_tiny = high - low < 1e-12 * high or len(node.portions) > _DEEPEST
-        if setbacks > tuning.MOVING_SETBACKS or is_tiny:
+        idle = 0 if carried.steps else node.idle + 1
+        is_endless = idle > _IDLE_CUTS or len(node.portions) > _DEEPEST
+        if setbacks > tuning.MOVING_SETBACKS or is_endless:
             self.obstacle = Obstacle(low, carried.cause or "the solutions part too quickly")
             self._prune()
             return
         cut, at = carried.cut, Fraction(carried.cut.at)
         for portion in Portion(Fraction(-1), at, cut.below), Portion(at, Fraction(1), cut.above):
             if portion.low < portion.high:
-                node.parts.append(_Node(node.leg, (*node.portions, portion), setbacks, node.care))
+                node.parts.append(
+                    _Node(node.leg, (*node.portions, portion), setbacks, node.care, idle)
+                )
                 self._add(node.parts[-1], carried.rest)
 
 
