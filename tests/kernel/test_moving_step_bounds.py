@@ -249,6 +249,7 @@ def test_a_target_ends_just_where_it_must(rate, point, safe, unsafe, message):
     ("front", "point", "true"),
     [
         pytest.param(front_of(PEAK), 0, 10, id="between the nodes"),
+        pytest.param(front_of([1.0]), 0, 8, id="a constant"),
         pytest.param(front_of(shift=1), 0, 8, id="the shift"),
         pytest.param(front_of(), arb(0, 0.125), 1, id="an unsure centre"),
         pytest.param(front_of(radius=1), 0, 8, id="a wider ellipsoid"),

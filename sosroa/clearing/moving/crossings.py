@@ -165,7 +165,9 @@ def _singular_end(shares: Array) -> Flat:
         "low": np.sqrt(2 + 2 * _INNER) - 1,
         "high": 1 - np.sqrt(2 - 2 * _INNER),
     }
-    return next((end for end, v in ends.items() if 30 * misfit(v) < misfit(_INNER)), None)
+    return next(
+        (end for end, v in ends.items() if 30 * misfit(v) < min(misfit(_INNER), 3e-5)), None
+    )
 
 
 def _is_jump(steps: Array) -> Array:

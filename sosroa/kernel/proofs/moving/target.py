@@ -61,21 +61,24 @@ class Target:
 
     def distance(self, front: Front) -> float:
         """The largest radius, in the target's norm, of a state in the front."""
-        cells, n = (
-            max(front.degree(front.series.shape[1]), front.degree(len(front.shape)), 1),
-            len(self.shape),
-        )
+        n = len(self.shape)
+        cells = max(front.degree(front.series.shape[1]), front.degree(len(front.shape)), 1)
         spend(n**3 + 20 * cells * n**2)
         states, error = front.states_at(cells, self.units)
         offsets = (states - self.centre) / self.units[:, None]
+        error += 2 * UNIT * length(offsets, 0).max()
+        # The first column is a constant, and the others are what is left of the offsets.
+        middle = (offsets.min(1) + offsets.max(1))[:, None] / 2
+        offsets = np.hstack([middle, offsets - middle])
         # Whatever z is, the norm of Q z is the root of z^T Q z.
         z = np.linalg.solve(self.shape, offsets)
         image, rounding = self.shape @ z, (n + 2) * UNIT * (np.abs(self.shape) @ np.abs(z))
         square = np.abs((z * image).sum(0)) + 2 * (np.abs(z) * rounding).sum(0)
         left = length(np.abs(offsets - image) + rounding + 2 * UNIT * np.abs(offsets), 0)
-        left += error + length(self.error[:, 0] / self.units)
+        left[1:] += error + length(self.error[:, 0] / self.units)
         lebesgue = Grid(1, cells).lebesgue
-        centres = lebesgue * (np.sqrt(upward(square)) + left / np.sqrt(self.floor)).max()
+        norms = np.sqrt(upward(square)) + left / np.sqrt(self.floor)
+        centres = norms[0] + lebesgue * norms[1:].max()
 
         shapes, blur = front.shapes_at(cells)
         excess = lebesgue * (length(shapes - self.shape, (1, 2)).max() + blur)
