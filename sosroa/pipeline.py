@@ -123,7 +123,8 @@ def run(
                 # Weighing takes a while, and must not lose what has just been checked.
                 with interrupts.held() as raised:
                     volume = certificate.volume()
-                    if best is alone or aim.score(certificate) > aim.score(best):
+                    is_first = best is alone and not _loses_starts(request, certificate, alone)
+                    if is_first or aim.score(certificate) > aim.score(best):
                         best, draft = certificate, candidate
                     clock.say(
                         f"checked: the volume is about {volume:.5g}{_held(certificate)}", volume
@@ -176,6 +177,12 @@ def _with_v2(
     if failure:
         notes.append(f"Another V2 was dropped, as {failure}.")
     return *found, None
+
+
+def _loses_starts(request: Request, with_v1: Certificate, alone: Certificate) -> bool:
+    """A V1 may make the starts harder to prove. It is kept all the same if its level was stated."""
+    is_stated = request.levels.keys() & {"gamma1", "gamma2"}
+    return not is_stated and (with_v1.starts_scale or 0) < (alone.starts_scale or 0)
 
 
 def _held(certificate: Certificate) -> str:

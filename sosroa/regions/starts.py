@@ -20,6 +20,7 @@ from sosroa.numerics.simulate.integrate import Fates, follow
 from sosroa.numerics.starts import StartBox
 from sosroa.provers.falsifier import best_of, climb
 from sosroa.regions.setup import Setup
+from sosroa.regions.v1.slabs import with_slabs
 from sosroa.regions.v2.gamma3 import Draft
 
 _SAMPLES = 200  # of the box, beside as many of its corners
@@ -35,7 +36,8 @@ def with_starts(setup: Setup, draft: Draft) -> Draft:
     statement = draft.statement
     with setup.clock.unlimited():  # it is quick, and the region must not be lost for it
         estimate = _sampled_scale(setup, statement, StartBox(setup.flow, box))
-        scales = [short(estimate * (1 - gap), digits=3) for gap in _GAPS if estimate]
+        gaps = _GAPS[statement.outer is not None and setup.flow.n > 4 :]  # thin ones are dear there
+        scales = [short(estimate * (1 - gap), digits=3) for gap in gaps if estimate]
         for scale in [Fraction(1)] * (estimate == 1) + scales:
             starts = Starts(box, scale)
             with contextlib.suppress(NotProved, CertificateRejected, InputError):
@@ -49,7 +51,7 @@ def _proof(setup: Setup, claim: Claim) -> Proof:
     for option in range(len(claim.options)):
         if is_bounded(setup.flow.recast, claim, option):
             return Bound(option)
-    return setup.prover.prove(claim)
+    return replace(with_slabs(setup), slabs_first=False).prover.prove(claim)
 
 
 def _sampled_scale(setup: Setup, statement: Statement, box: StartBox) -> float:

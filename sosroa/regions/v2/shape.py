@@ -70,8 +70,8 @@ class Shaper:
 
     def _rates(self, form: Array, points: Array) -> Array:
         """V' / 2 V, which is high where f is undefined."""
-        slopes = form @ points
-        rates = (slopes * self.flow(points)).sum(axis=0) / (slopes * points).sum(axis=0)
+        change = self.flow.linear.half_change(form, points, self.flow(points))
+        rates = change / ((form @ points) * points).sum(axis=0)
         return np.nan_to_num(rates, nan=self.flow.speed)
 
     def _climb(self, form: Array, axes: Array, points: Array) -> Array:
@@ -109,8 +109,9 @@ class Shaper:
             program.into @ flow(program.axes @ (rays * radii)) / radii
             for radii in (sizes, 1.01 * sizes)
         )
-        fall = np.maximum((rays * (further - speeds)).sum(axis=0), 0) / 0.02  # per unit of V
-        rows = -program.products(rays, speeds + (self.margin - fall) * rays)
+        middles = rays + speeds / 2 if flow.is_map else rays  # where V's slope gives its change
+        fall = np.maximum((middles * (further - speeds)).sum(axis=0), 0) / 0.02  # per unit of V
+        rows = -program.products(middles, speeds + (self.margin - fall) * rays)
         scale = np.linalg.norm(rows, axis=1)
         rows, defined = rows / scale[:, None], np.isfinite(scale)
         rows[:, -1] = 1  # a dear way out, so that the program is never infeasible
@@ -118,6 +119,8 @@ class Shaper:
         # Weighing the directions by their speed keeps a stiff system's slow ones in view.
         weights = axes_of(scipy.linalg.sqrtm(linear.T @ linear).real)
         left, right, terms = program.decrease(linear)
+        if flow.is_map:
+            left = left + linear.T @ left / 2
         stable = Inequality(np.zeros_like(form), weights.T @ left, weights.T @ right, terms)
         found = program.solve(
             [stable], rows[defined], -(fall / scale)[defined], self.faces, trust, np.full(1, 1e4)

@@ -11,12 +11,14 @@ from sosroa import tuning
 from sosroa.errors import CertificateRejected, InputError, NotProved, Refuted
 from sosroa.kernel.arithmetic.chebyshev import Box
 from sosroa.kernel.theorems.claims import intersection
+from sosroa.kernel.theorems.labels import Role
 from sosroa.kernel.theorems.statement import Formula, Function, Local, Region
 from sosroa.model.box import box_of
 from sosroa.model.numeric import Array
 from sosroa.numerics.basis import Angle, recast_axes
 from sosroa.numerics.evaluation import Sublevel, evaluator
 from sosroa.numerics.quadratic import Ellipsoid, best_ellipsoid, quadratic
+from sosroa.numerics.starts import StartBox
 from sosroa.regions.advice import no_decrease, no_quadratic, weakest_point
 from sosroa.regions.setup import Setup
 from sosroa.regions.v2.ellipsoids import EllipsoidSearch
@@ -24,8 +26,10 @@ from sosroa.regions.v2.energy import damped_states, energy
 from sosroa.regions.v2.expanding import Expansion
 from sosroa.regions.v2.flat import candidates, orders_for, rests_along_axes
 from sosroa.regions.v2.gamma3 import Draft, NoDecrease, prove_local, with_ball
+from sosroa.regions.v2.goal import Goal
 from sosroa.regions.v2.islands import cut_islands
 from sosroa.regions.v2.linearised import prove_core
+from sosroa.regions.v2.shape import Shaper
 from sosroa.regions.v2.uncertain import draft_for_ranges
 from sosroa.regions.v2.undecided import draft_by_lasalle, draft_of_higher_degree, or_larger
 from sosroa.runtime.clock import OutOfTime
@@ -145,6 +149,8 @@ def _from_quadratic(setup: Setup) -> Draft:
     attempts: list[tuple[Function, Box]] = [(function, tight)]
     if setup.prover.prefers_sos and not flow.is_map and flow.periods and not is_stated:
         attempts.insert(0, _in_sines(setup, ellipsoid))
+    if not is_stated and _wants_shaping(setup):
+        attempts[:0] = _shaped(setup, ellipsoid)
     for attempt in attempts:
         try:
             return prove_local(setup, *attempt)
@@ -157,8 +163,33 @@ def _from_quadratic(setup: Setup) -> Draft:
             setup, Sublevel(flow, Region(function, tight, Fraction(ellipsoid.level)))
         )
         proofs = {name.replace("core", "gamma3"): proof for name, proof in proofs.items()}
+        kept = (c for c in setup.theory.gamma3(Local(core)) if c.role is Role.CONSTRAINT)
+        proofs |= {claim.name: setup.prover.prove(claim) for claim in kept}
         note = f"gamma3 is limited to where the linearisation rules, as {cause}."
         return with_ball(setup, Local(core), proofs, note)
+
+
+def _wants_shaping(setup: Setup) -> bool:
+    """Where the search by sector conditions does not do that: for a map, or for starts alone."""
+    flow, request = setup.flow, setup.request
+    if not flow.is_hurwitz or not 1 < flow.n <= tuning.SAMPLED_STATES:
+        return False
+    is_alone = bool(request.starts) and request.v1.method == "none"
+    return is_alone or (flow.is_map and flow.n >= tuning.SHAPED_STATES)
+
+
+def _shaped(setup: Setup, start: Ellipsoid) -> list[tuple[Function, Box]]:
+    """A better quadratic with its box, if one is found."""
+    flow, clock, starts = setup.flow, setup.clock, setup.request.starts
+    goal = Goal(flow, setup.local_box, StartBox(flow, starts) if starts else None)
+    clock.say("shaping V2")
+    with clock.stage("shape"):
+        rounds = int(setup.settings.by_effort(*tuning.SHAPE_ROUNDS))
+        shape = Shaper(flow, goal, setup.rng).enlarged(start, rounds, clock, clock.share(0.3))
+    if not goal.worth(shape) > goal.worth(start):
+        return []
+    function = quadratic(shape.form / shape.level, flow.system.states)
+    return [(function, intersection(setup.local_box, shape.box(4)))]
 
 
 def _in_sines(setup: Setup, ellipsoid: Ellipsoid) -> tuple[Function, Box]:
