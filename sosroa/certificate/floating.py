@@ -57,7 +57,8 @@ class Function:
 
         That is V's largest value if V is affine in them.
         """
-        nodes, inverse = [], np.ones((1, 1))
+        nodes = []
+        inverse: Any = np.ones((1, 1))
         for (low, high), degree in zip(self.ranges.values(), self.range_degrees, strict=True):
             angles = np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1)
             nodes.append((low + high) / 2 + (high - low) / 2 * np.cos(angles))

@@ -28,7 +28,7 @@ _CURVED_DEGREE = 16  # of the series in a parameter on which V is no polynomial
 
 def origin_of(statement: Statement) -> list[Fraction]:
     """What offsets are measured from: the stored centre, and the middle of each range."""
-    return [*statement.equilibrium.centre, *(sum(ends) / 2 for ends in statement.system.ranges)]
+    return [*statement.equilibrium.centre, *((a + b) / 2 for a, b in statement.system.ranges)]
 
 
 def float_below(value: Fraction) -> float:

@@ -53,6 +53,7 @@ class _Document:
         yield rf"\section*{{A region of attraction{': ' * bool(name)}{name}}}"
         yield from self._theorem()
         yield from self._fault()
+        yield from self._offsets()
         yield from self._levels()
         yield from self._functions()
         yield r"\end{document}"
@@ -80,18 +81,6 @@ class _Document:
         yield f"converges to {goal}"
         yield from _displayed([self._equilibrium()])
         if system.constraints:
-            yield f"{'At every step' if system.is_map else 'At all times'} it keeps"
-            yield from _displayed(f"${self._math(text)}$" for text in system.constraints.values())
-        if (starts := self.statement.starts) is not None and starts.scale:
-            sides = ", ".join(
-                rf"${self.names[x]} \in [{tex.number(a)}, {tex.number(b)}]$"
-                for x, (a, b) in starts.box.items()
-            )
-            yield f"Together the sets hold the starts {sides}"
-            if starts.scale < 1:
-                yield f"once shrunk by ${tex.number(starts.scale)}$ towards the equilibrium"
-            yield "(a state that is not named is at its equilibrium value)."
-        if system.constraints:
             yield f"It keeps, at {'every step' if system.is_map else 'all times'},"
             yield from _displayed(map(self._inequality, system.constraints.values()))
         yield from self._starts()
@@ -113,7 +102,6 @@ class _Document:
             yield f"once those are shrunk by ${tex.number(starts.scale)}$ towards the equilibrium."
         if len(starts.box) < len(self.states):
             yield "The other states start as at the equilibrium."
-        yield from self._offsets()
 
     def _offsets(self) -> Iterator[str]:
         offsets = []
@@ -124,14 +112,12 @@ class _Document:
                 shift = f"- {{{name}}}^*" if is_state else _signed(-middle)
                 offsets.append(f"${offset} = {name} {shift}$")
         if offsets:
-            yield f"Below, the offsets are {', '.join(offsets)}."
+            yield f"\nBelow, the offsets are {', '.join(offsets)}."
 
     def _equations(self) -> Iterator[str]:
         system, names = self.system, self.names
         for state, rate in system.dynamics.items():
             yield f"${{{names[state]}}}' = {self._math(rate)}$"
-        for state, image in system.map.items():
-            yield f"${{{names[state]}}}^+ = {self._math(image)}$"
         for state, image in system.map.items():
             yield f"${{{names[state]}}}^+ = {self._math(image)}$"
         for z, written in system.algebraic.items():

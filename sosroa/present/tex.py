@@ -38,7 +38,7 @@ def _character(c: str) -> str:
         return f"${_GREEK[c]}$"
     if c.isascii() and c.isprintable():
         return rf"\texttt{{\char{ord(c)}}}"
-    letter, *accents = unicodedata.normalize("NFD", c)
+    letter, *accents = list(unicodedata.normalize("NFD", c))
     commands = dict(zip("\u0300\u0301\u0302\u0303\u0308", "`'^~\"", strict=True))
     if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in commands:
         return f"\\{commands[accents[0]]}{{{letter}}}"

@@ -106,6 +106,11 @@ def test_the_document_holds_the_levels_and_every_coefficient_exactly():
     assert sorted(Fraction(sign + size) for sign, size in found) == sorted(stored_terms)
 
 
+def test_the_document_says_what_its_offsets_are():
+    page = latex_document(stored("half_angle"))
+    assert page.index("y_{1}") == page.index("y_{1} = d - {d}^*$")
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_documents_compile(awkward, tmp_path):
     for certificate in (awkward, *map(stored, [*KINDS[:4], "../v2/fault"])):
@@ -120,7 +125,7 @@ def test_a_map_with_a_constraint_and_starts(tmp_path):
     tables = {"constraints": {"low": "x^2 <= 0.25"}, "starts": {"x": [0, 0.1]}}
     certificate = sosroa.certify(sosroa.Problem(system, domain={"x": [-1, 1]}, v1=ALONE, **tables))
     page = latex_document(certificate)
-    assert "${x}^+ =" in page and r"\le {0.25}" in page and r"starts $x \in [0, 0.1]$" in page
+    assert [page.count(part) for part in ("{x}^+ =", r"\le {0.25}", "[0, 0.1]")] == [1, 1, 1]
     assert loaded(certificate, tmp_path)["contains"]([[0.4], [0.6]]).tolist() == [True, False]
 
 

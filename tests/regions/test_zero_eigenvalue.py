@@ -9,7 +9,9 @@ from sosroa.kernel.arithmetic.balls import precision
 from sosroa.model.numeric import vector_field
 from sosroa.model.problem import request_of
 from sosroa.numerics.taylor import drift
+from sosroa.regions.advice import require_stability
 from sosroa.regions.setup import flow_of
+from sosroa.regions.v2.flat import orders_for
 
 U, Z = "(0.6*x + 0.8*y)", "(0.6*y - 0.8*x)"
 DU, DZ = f"({U}*{Z} + {U}^3)", f"(-{Z} - 2*{U}^2)"
@@ -71,3 +73,10 @@ def test_an_unstable_drift_is_not_sent_looking_for_a_function():
     with pytest.raises(sosroa.NotProved, match="unstable.*degree 2.*one side") as caught:
         sosroa.certify(sosroa.System({"x": "x*y + x^2", "y": "-y + x^2"}))
     assert "[v2]" not in str(caught.value)
+
+
+def test_a_kink_has_no_taylor_series_to_call_it_unstable_by():
+    with precision():
+        flow = flow_of(request_of(sosroa.System({"x": "-x*abs(x)"})))[1]
+        require_stability(flow, np.zeros(1))
+        assert orders_for(flow) == []

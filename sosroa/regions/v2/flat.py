@@ -15,10 +15,11 @@ from fractions import Fraction
 import numpy as np
 import scipy.linalg
 import scipy.optimize
-from flint import fmpq, fmpq_mat
+from flint import arb, fmpq, fmpq_mat
 
 from sosroa.kernel.arithmetic.balls import rational
 from sosroa.kernel.arithmetic.chebyshev import Box
+from sosroa.kernel.expr.enclosure import enclose
 from sosroa.kernel.theorems.statement import Polynomial
 from sosroa.model.box import box_of, ends_of, even, half_widths, short, volume_of
 from sosroa.model.numeric import Array
@@ -52,7 +53,13 @@ class Candidate:
 
 def orders_for(flow: Flow) -> list[int]:
     """The degrees that the search can afford; none for a system that it does not cover."""
-    if flow.is_map or flow.system.uncertain or len(flow.sides) > 1:
+    kinks = [abs(arb(enclose(kink.value, flow.recast.point))) for kink in flow.system.kinks]
+    if (
+        flow.is_map
+        or flow.system.uncertain
+        or flow.system.networks
+        or not all(size > 0 for size in kinks)
+    ):
         return []
     return [order for order in _ORDERS if math.comb(flow.n + order, order) <= _MOST_TERMS]
 

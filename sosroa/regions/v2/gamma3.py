@@ -47,8 +47,10 @@ def prove_local(setup: Setup, function: Function, box: Box) -> Draft:
     setup.clock.say("proving gamma3 and eta")
     flow, given = setup.flow, setup.request.levels.get("gamma3")
     evaluate = evaluator(flow, function)
-    may_be_energy = isinstance(function, Formula) and flow.is_hurwitz and not flow.is_map
-    damped = damped_states(flow, function) if may_be_energy else []
+    may_be_energy = flow.is_hurwitz and not flow.is_map
+    damped = (
+        damped_states(flow, function) if may_be_energy and isinstance(function, Formula) else []
+    )
     strict = None
     with setup.clock.stage("falsifier"):
         if damped:
