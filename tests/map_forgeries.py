@@ -12,9 +12,12 @@ from tube_forgeries import fault, piece
 import sosroa
 from sosroa.certificate.writer import to_json
 from sosroa.kernel.proofs.checker import check_claim
-from sosroa.kernel.proofs.kinds import Linearisation
+from sosroa.kernel.proofs.kinds import Denominator, Linearisation, Multiply
+from sosroa.kernel.proofs.reductions import multiplied
 from sosroa.kernel.theorems.claims import Theory
 from sosroa.kernel.theorems.statement import LaSalle, Local, Polynomial, Starts
+from sosroa.provers.dispatch import Prover
+from sosroa.runtime.clock import Clock
 
 SQUARE = Polynomial(("x",), {(2,): Fraction(1)})
 UNIT = region(SQUARE, 0.25, 1)
@@ -65,6 +68,18 @@ def by_lasalle():
     claimed = of_map("x/2")
     theory = Theory(claimed.system, origin(claimed.system))
     list(theory.gamma3(Local(UNIT, None, LaSalle(SQUARE, Fraction(1)))))
+
+
+def across_two_poles():
+    """It fails on the far piece, where the denominator has its sign back and x - 1 has not."""
+    wells = region("x^2*(x - 3)^2", 0.1, (-1, 4))
+    claimed = of_flow(wells, constraints={"poles": "(1.5 - x)/((x - 1)*(x - 2)) >= 0"})
+    theory = Theory(claimed.system, claimed.equilibrium)
+    *_, claim = theory.gamma3(claimed.local)
+    factor = (Denominator("x - 1", 1, False),)
+    simpler = multiplied(theory.recast, claim, 1, factor)
+    inner = Prover(theory.recast, Clock(None, False), work=1e8).prove(simpler)
+    check_claim(theory.recast, claim, Multiply(1, factor, (inner,)))
 
 
 def starts_claim(claimed):
@@ -137,6 +152,7 @@ FORGERIES = {
         ),
         "no proof of",
     ),
+    "constraints: multiplied across two poles": (across_two_poles, "multiplies a constraint"),
     "starts: scale raised": (
         edited(
             with_starts(of_flow(), "0.1", 1, "0.49"),

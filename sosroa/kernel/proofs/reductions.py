@@ -11,6 +11,7 @@ from sosroa.kernel.errors import require
 from sosroa.kernel.expr.graph import call
 from sosroa.kernel.proofs.kinds import Denominator
 from sosroa.kernel.theorems.claims import Claim, Option
+from sosroa.kernel.theorems.labels import Role
 
 
 def halves_of(claim: Claim, axis: int) -> list[Claim]:
@@ -78,6 +79,8 @@ def multiplied(recast: Recast, claim: Claim, k: int, denominators: Sequence[Deno
     With the atom v = 1/a - 1/a0, v a/a0 = (a0 - a)/a0^2 has no denominator left.
     """
     require(k < len(claim.options) and not claim.branches, "it multiplies an absent option")
+    # Its guards hold only on a set, on whose pieces a factor of one may have different signs.
+    require(claim.role is not Role.CONSTRAINT, "it multiplies a constraint")
     poly = claim.options[k].poly
     poly = poly + claim.options[k].offset if claim.options[k].offset else poly
     for denominator in denominators:

@@ -66,7 +66,7 @@ class Claim:
 
 
 _RATE_OPTIONS = dict.fromkeys((Role.DECREASE, Role.DISSIPATION, Role.RIM, Role.INVARIANCE), 0)
-_RATE_OPTIONS |= {Role.FACE: 1, Role.CONSTRAINT: 1}
+_RATE_OPTIONS |= {Role.FACE: 1}
 
 
 class Theory:
