@@ -12,6 +12,7 @@ from forging import box, origin
 import sosroa
 from sosroa.kernel.arithmetic.approximation import Approximation
 from sosroa.kernel.arithmetic.balls import precision, rational
+from sosroa.kernel.arithmetic.budget import metered
 from sosroa.kernel.arithmetic.operators import apply
 from sosroa.kernel.arithmetic.polynomial import Poly
 from sosroa.kernel.proofs.kinds import Minorant
@@ -158,3 +159,10 @@ def test_a_minorant_is_below_the_option_and_touches_it():
     q = below(model, Minorant(0, 2, Fraction(1, 3)))
     room = [exact(model, t) - Fraction(1, 2) + Fraction(1, 3) - exact(q, t) for t in ENDS]
     assert 0 <= min(room) < 1e-6
+
+
+def test_a_product_with_an_empty_series_pays_for_reading_the_other():
+    empty, long = line(1e-250).pruned(), line(*[1.0] * 200_000)
+    assert not len(empty.indices)
+    with pytest.raises(sosroa.InputError, match="more work"), metered(1e6):
+        empty * long

@@ -61,6 +61,7 @@ class Series:
 
     def __mul__(self, other: "Series") -> "Series":
         _allow(len(self.indices) * len(other.indices))
+        spend(10 * (self.indices.size + other.indices.size))  # both are read, even if one is empty
         weights = np.outer(self.coefficients, other.coefficients)
         error = self.norm * other.error + self.error * (other.norm + other.error)
         return _bilinear(self.indices, weights, other.indices, error)
