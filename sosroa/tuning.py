@@ -198,13 +198,14 @@ SHAPE_NUMBERS = 300_000  # of that matrix along a piece, at one time; it bounds 
 MOVING_DEFECT = 0.003  # a dropped term, as a share of the defect that would add the allowed error
 SHAPE_TAIL = 0.1  # the same for the norm's matrix, as a share of the noise in its equation
 SHAPE_DROP = 1e-3  # a term of that matrix along its piece, which the next step may leave out
-GRAZE_NOISE = 0.05  # of the matrix's size, the most noise that pays for a graze in a long step
+GRAZE_NOISE = 0.2  # of the matrix's size, the most noise that pays for a graze in a long step
 # Past so many times its size at rest, each e-fold of that matrix gives the radius this many slowest
 # rates of growth.
 SHAPE_ROOM, SHAPE_GIVE = 5, 0.7
 MOVING_FAILURES = 6  # ever shorter steps that the checker rejects, before a piece is stuck
 SHAPE_MISS = 0.7  # of that noise; the rest is room for another machine's rounding
 MOVING_ERROR = 0.01  # of the target's radius, what a step may add to that of a mild tube
+GRAZE_CARE = 0.02  # times that while swings may graze a kink, which costs as the radius's root
 MOVING_RADIUS = 2e-5  # a larger target counts as this, since grazes need a thin tube in any case
 MOVING_CARE, MOVING_RESTARTS = 0.01, 2  # times those errors when a piece is stuck, so many times
 # Without a time limit, by effort. With kinks, pieces are cut where they must be, and have ten times.
@@ -215,7 +216,7 @@ MOVING_STIFFNESS = 1e5  # fastest rate over slowest; beyond it, the norm is too 
 CHECKING_ROOM = 1.5  # times the expected check of moving tubes is kept of a time limit
 FORK_SECONDS = 0.5  # of such checking, after which the search is worth other processes
 PIECES_AT_ONCE = 64  # that are handed to a user's executor
-KINK_AREA = 1e-3  # of a step's error, what an excursion past a kink may add and be let pass
+KINK_AREA = 5e-3  # of a step's error, what an excursion past a kink may add and be let pass
 UNCERTAIN_CASES = 32  # parts of the ranges, each with its own path; errors shrink in proportion
 
 

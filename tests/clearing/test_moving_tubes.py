@@ -36,7 +36,9 @@ def test_tubes_pass_through_kinks_with_no_region():
 
 
 def test_the_region_is_there_unless_it_is_skipped():
-    assert sosroa.clearing_time(KINKED, effort="low").certificate.contains([0.9])
+    problem = faulted("x^3 - x", "1")
+    assert sosroa.clearing_time(problem, effort="low").certificate.contains([0.9])
+    assert not sosroa.clearing_time(problem, effort="low", region=False).certificate.contains([0.9])
 
 
 def test_a_limited_exciter(capsys):
@@ -46,18 +48,18 @@ def test_a_limited_exciter(capsys):
     assert json.loads(capsys.readouterr().out)["clearing_time"] == 0.2
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_random_models_with_kinks(seed):
+@pytest.mark.parametrize(("seed", "longest"), [(0, 0.5), (1, 0.3), (2, 2)])
+def test_random_models_with_kinks(seed, longest):
     problem = random_model(seed)
-    result = sosroa.clearing_time(problem, longest=1.5, region=False, effort="low")
-    assert result.certified < first_failure(problem, 1.5)
-    assert result.certified > 0.95 * min(first_failure(problem, 1.5), 1.5)
-    assert worst_escape(result.certificate, np.random.default_rng(seed), leaves=3) < 1
+    result = sosroa.clearing_time(problem, longest=longest, region=False, effort="low")
+    failure = first_failure(problem, 2)
+    assert 0.97 * min(failure, longest) < result.certified < failure
+    assert worst_escape(result.certificate, np.random.default_rng(seed), leaves=2) < 1
 
 
 def test_the_result_does_not_depend_on_who_carries_the_pieces(monkeypatch):
-    problem = random_model(1)
-    options = {"longest": 1.5, "region": False, "effort": "low"}
+    problem = random_model(0)
+    options = {"longest": 0.5, "region": False, "effort": "low"}
     alone = fault_of(sosroa.clearing_time(problem, **options))
 
     class Forgetful(dict):

@@ -112,7 +112,8 @@ class Carrier:
         """What a step may add to the radius. While swings are large, Q may yet grow by much."""
         target = self.ground.target
         largest = min(target.rest.radius if target else 1e-7, tuning.MOVING_RADIUS)
-        mildness = max(task.mildness, min(100 * nearness, 1) ** 2)
+        early = task.mildness * (tuning.GRAZE_CARE if self.ground.after.overshoots else 1)
+        mildness = max(early, min(100 * nearness, 1) ** 2)
         share = min(tuning.MOVING_ERROR * mildness * max(100 * nearness, 1), 0.03)
         share *= min(tuning.SHAPE_ROOM * self.rates.size / np.abs(front.shape[0]).max(), 1)
         return max(front.radius / 20, task.care * share * largest)

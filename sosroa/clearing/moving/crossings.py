@@ -17,7 +17,7 @@ from sosroa.model.numeric import Array
 # Crowded at the start, where a margin that has just been crossed may rise only briefly.
 _TIMES = np.union1d(nodes(161), -1 + 4.0 ** -np.arange(6, 13))
 _SAMPLES = nodes(41)[::-1]
-_INNER = np.cos(np.pi * (np.arange(16) + 0.5) / 16)  # at an end, a graze's crossing is ill-defined
+_INNER = np.cos(np.pi * (np.arange(22) + 0.5) / 22)  # at an end, a graze's crossing is ill-defined
 _AT_ONCE = 1e-7  # of the window; a crossing so early has already happened
 _EXCUSED = 1e-4  # of a margin's size
 _NONE = -1
@@ -88,7 +88,7 @@ class Margins:
         """The series of lowest degree that meets the crossings. The slow ones matter least."""
         series = self._series(v)[kink]
         weights = np.sqrt(np.abs(_at(chebder(series, axis=1), 2 * shares - 1))) + 1e-6
-        for degree in range(len(v) - 1):
+        for degree in (*range(8), *range(8, len(v) - 1, 2)):
             share = chebfit(v, shares, degree, w=weights)
             if (((chebval(v, share) - shares) * weights) ** 2).max() < self.area / 40:
                 break
@@ -136,7 +136,7 @@ class Margins:
         places = np.flatnonzero(changes)
         if not places.size:
             return Cut()
-        earliest = shares.min()
+        crossings = shares
         k = places[np.abs(_SAMPLES[places] + _SAMPLES[places + 1]).argmin()]
         low, high = _SAMPLES[k : k + 2]
         while high - low > 1e-14:
@@ -147,12 +147,29 @@ class Margins:
             low, high = v[k : k + 2]
         below, above = shares[k : k + 2]
         if min(below, above) > 0.97:  # the crossing only leaves the window there
-            return Until(np.array([0.9 * earliest])) if earliest > 0.25 else Cut()
+            return _short_of(crossings)
         if min(low + 1, 1 - high) < 1e-6:
             return Cut()
         if abs(below - above) < 1e-5 or min(below, above) == 0:
             return Cut(float(low))
         return Cut(float(low), "high", None) if below < above else Cut(float(high), None, "low")
+
+
+def _short_of(crossings: Array) -> Until | Cut:
+    """A step that ends before all these crossings, and brings them closer together if it must."""
+    room = 0.9 * crossings
+    if room.min() > 0.45:
+        return Until(room.min(keepdims=True))
+    # Of the lines in v that stay within the room, and above 0, nearly the highest.
+    slopes = np.linspace(-0.45, 0.45, 37)
+    middles = (room - np.outer(slopes, _SAMPLES)).min(1)
+    best = np.where(middles >= np.abs(slopes), middles, 0).argmax()
+    is_worthwhile = middles[best] >= max(abs(slopes[best]), 0.12)
+    return (
+        Until(np.trim_zeros(np.array([middles[best], slopes[best].round(9)]), "b"))
+        if is_worthwhile
+        else Cut()
+    )
 
 
 def _singular_end(shares: Array) -> Flat:

@@ -16,7 +16,7 @@ from sosroa.clearing.moving.setting import Rates
 from sosroa.errors import CertificateRejected
 from sosroa.kernel.proofs.moving.branches import Branch, Sides, Signs
 from sosroa.kernel.proofs.moving.fronts import Front
-from sosroa.kernel.proofs.moving.grid import derivative
+from sosroa.kernel.proofs.moving.grid import MOST_SIZE, derivative
 from sosroa.kernel.proofs.moving.kinks import kicks
 from sosroa.kernel.proofs.moving.models import Models
 from sosroa.kernel.proofs.moving.shapes import following
@@ -135,7 +135,7 @@ class Marcher:
         rows, columns = tuning.MOVING_ROWS + 4, paths.starts.shape[1]
         atoms = solving.atoms_at(branch, paths.states(rows).reshape(branch.n, -1))
         values = branch.margins.values(atoms).reshape(branch.kinks, rows, columns)
-        area = np.clip(tuning.KINK_AREA * error / self.rates.noise / paths.length, 1e-14, 1e-9)
+        area = np.clip(tuning.KINK_AREA * error / self.rates.noise / paths.length, 2e-13, 1e-9)
         return Margins(to_series(rows) @ values @ to_series(columns).T, area, crossed)
 
     def _taken(
@@ -181,14 +181,7 @@ class Marcher:
         self, front: Front, step: Step, branch: Branch, failures: int
     ) -> tuple[Step, Tube, float]:
         """With more coefficients for Q, or more noise, until the checker takes it."""
-        # The very patch that a check will find, and not the window's, which is a little better.
-        care, began = 1.0, thread_time()
-        try:
-            patch = patch_for(branch, self.units, front, step)
-            models = Models(branch, patch)
-        except (CertificateRejected, np.linalg.LinAlgError) as rejection:
-            raise _TooLong(str(rejection)) from None
-        seconds = thread_time() - began
+        care, (step, patch, models, seconds) = 1.0, self._patch(front, step, branch)
         is_boosted = False
         for _ in range(5):
             if step.sizes[3] > self._widest:
@@ -219,6 +212,29 @@ class Marcher:
             step, is_boosted = replace(step, noise=noise), True
         raise _TooLong(cause)
 
+    def _patch(self, front: Front, step: Step, branch: Branch) -> tuple[Step, Array, Models, float]:
+        """The very patch that a check will find. If its atoms are not resolved, a larger one."""
+        best: tuple[float, Step, Array, Models, float] | None = None
+        for _ in range(3):
+            began = thread_time()
+            try:
+                patch = patch_for(branch, self.units, front, step)
+                models = Models(branch, patch)
+            except (CertificateRejected, np.linalg.LinAlgError) as rejection:
+                raise _TooLong(str(rejection)) from None
+            defect = float(np.linalg.norm(models.defect(step.duration)[:, 0] / self.units))
+            if best and not defect < best[0] / 2:  # it is down to rounding
+                break
+            best = defect, step, patch, models, thread_time() - began
+            expected = 1000 * 2.0**step.goal * np.abs(step.duration).sum()
+            if defect < max(expected, front.radius * math.sqrt(step.noise) / 2):
+                break
+            rows, columns, *others = step.sizes
+            columns = 1 if columns == 1 else min(columns + 4, MOST_SIZE)
+            step = replace(step, sizes=(min(rows + 3, MOST_SIZE), columns, others[0], others[1]))
+        assert best
+        return best[1:]
+
     def _noise_for_kicks(self, front: Front, step: Step, models: Models, shape: Array) -> float:
         """Enough for the moments near a kink to add little to the radius."""
         reach = reach_of(shape, self.units)
@@ -241,7 +257,7 @@ class Marcher:
         if columns > self._widest:
             raise _TooWide
         # Sines and the like need a little more than the rates that are made of them.
-        return rows + 3, min(max(columns + 1, len(duration)), most)
+        return rows + 3, max(min(columns + 1, most), len(duration))
 
 
 def _allowed(front: Front, step: Step, tube: Tube) -> float:
