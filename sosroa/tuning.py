@@ -190,34 +190,38 @@ TUBE_STEPS = 1000  # nor is one that takes this many steps without dividing
 FEW_STATES = 6
 FEW_STATES_WITH_KINKS = 10
 REGION_STATES = 4  # up to this many, a clearing time's certificate holds a large region unasked
-# Tubes in a moving norm. A patch has at most so many coefficients in the time and along its piece,
-# and steps are sized to need MOVING_AIM. The norm's matrix oscillates twice as fast as the states.
+UNCERTAIN_CASES = 32  # parts of the ranges, each with its own path; errors shrink in proportion
+
+# Tubes in a moving norm, whose matrix is Q
+
+# A patch has at most so many coefficients in the time and along its piece, and steps are sized to
+# need MOVING_AIM of the first. Q oscillates twice as fast as the states.
 MOVING_ROWS, MOVING_AIM, MOVING_COLUMNS = 37, 30, 44
 SHAPE_ROWS = 48
-SHAPE_NUMBERS = 300_000  # of that matrix along a piece, at one time; it bounds the memory
-MOVING_DEFECT = 0.003  # a dropped term, as a share of the defect that would add the allowed error
-SHAPE_TAIL = 0.1  # the same for the norm's matrix, as a share of the noise in its equation
-SHAPE_DROP = 1e-3  # a term of that matrix along its piece, which the next step may leave out
-GRAZE_NOISE = 0.2  # of the matrix's size, the most noise that pays for a graze in a long step
-# Past so many times its size at rest, each e-fold of that matrix gives the radius this many slowest
-# rates of growth.
+SHAPE_NUMBERS = 300_000  # in Q along a piece, at one time; it bounds the memory
+UNIT_RATE = 4  # slowest rates; a state that forgets more slowly gets the unit of one that fast
+MOVING_STIFFNESS = 1e5  # fastest rate over slowest; beyond it, Q is too dear to integrate
+# What a step may add to the radius of a mild tube, as a share of the target's; times GRAZE_CARE
+# while it may graze a kink, which costs as the radius's root. No target counts as above the last.
+MOVING_ERROR, GRAZE_CARE, MOVING_RADIUS = 0.01, 0.02, 2e-5
+MOVING_DEFECT = 0.003  # a dropped term, as a share of the defect that would add that error
+KINK_AREA = 5e-3  # the same for an excursion past a kink that is let pass
+SHAPE_TAIL = 0.1  # a dropped term of Q, as a share of the noise in its equation
+SHAPE_MISS = 0.7  # of that noise; the rest is room for another machine's rounding
+SHAPE_DROP = 1e-3  # a term of Q along its piece, which the next step may leave out
+GRAZE_NOISE = 0.2  # of Q's size, the most noise that pays for a graze in a long step
+# Past so many times its size at rest, each e-fold of Q lets the radius grow at this many slowest
+# rates.
 SHAPE_ROOM, SHAPE_GIVE = 5, 0.7
 MOVING_FAILURES = 6  # ever shorter steps that the checker rejects, before a piece is stuck
-SHAPE_MISS = 0.7  # of that noise; the rest is room for another machine's rounding
-MOVING_ERROR = 0.01  # of the target's radius, what a step may add to that of a mild tube
-GRAZE_CARE = 0.02  # times that while swings may graze a kink, which costs as the radius's root
-MOVING_RADIUS = 2e-5  # a larger target counts as this, since grazes need a thin tube in any case
-MOVING_CARE, MOVING_RESTARTS = 0.01, 2  # times those errors when a piece is stuck, so many times
-# Without a time limit, by effort. With kinks, pieces are cut where they must be, and have ten times.
+MOVING_CARE, MOVING_RESTARTS = 0.01, 2  # it then starts again with errors so much smaller, so often
+MOVING_SETBACKS = 2  # and is then halved, while already narrow, before the search ends there
+# By effort, the most steps without a time limit. With kinks there may be ten times as many, since
+# pieces are then cut where they must be.
 MOVING_STEPS = (800, 2600, 20_000)
-MOVING_SETBACKS = 2  # halvings of a narrow piece that is stuck, before the search ends there
-UNIT_RATE = 4  # slowest rates; a state that forgets more slowly gets the unit of one that fast
-MOVING_STIFFNESS = 1e5  # fastest rate over slowest; beyond it, the norm is too dear to integrate
-CHECKING_ROOM = 1.5  # times the expected check of moving tubes is kept of a time limit
+CHECKING_ROOM = 1.3  # times the expected check is kept of a time limit
 FORK_SECONDS = 0.5  # of such checking, after which the search is worth other processes
 PIECES_AT_ONCE = 64  # that are handed to a user's executor
-KINK_AREA = 5e-3  # of a step's error, what an excursion past a kink may add and be let pass
-UNCERTAIN_CASES = 32  # parts of the ranges, each with its own path; errors shrink in proportion
 
 
 # Grids and records

@@ -33,14 +33,17 @@ class Proved:
 
     @property
     def name(self) -> str:
+        """The problem's title, which is no part of the proof."""
         return self._contents.statement.name
 
     @cached_property
     def system(self) -> System:
+        """The equations that it is about."""
         return as_system(self._contents.statement.system)
 
     @property
     def levels(self) -> Levels:
+        """gamma3, eta, gamma1 and gamma2."""
         s = self._contents.statement
         outer = (None, None) if s.outer is None else (float(s.gamma1 or 0), float(s.outer.level))
         return Levels(float(s.local.region.level), float(s.ball.eta), *outer)

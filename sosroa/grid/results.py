@@ -66,22 +66,27 @@ class Result:
 
     @property
     def contingency(self) -> Contingency:
+        """The fault, and what opens when it clears."""
         return self.event or Contingency(self.fault_bus, (self.trip,) if self.trip else ())
 
     @property
     def name(self) -> str:
+        """The contingency in words, with parallel circuits told apart."""
         return str(self.contingency)
 
     @property
     def trips(self) -> tuple[Circuit, ...]:
+        """Each branch that opens, as (from, to, circuit)."""
         return self.contingency.trips
 
     @property
     def along(self) -> float | None:
+        """For a fault on a line, its share of the way from the first bus."""
         return self.contingency.along
 
     @property
     def fault_impedance(self) -> complex:
+        """Per unit on the system's base."""
         return self.contingency.impedance
 
     @property
@@ -91,6 +96,7 @@ class Result:
 
     @property
     def remarks(self) -> str:
+        """What was lost, and what the simulation or the search has to say."""
         own = self.detailed.message if self.detailed else ""
         beside = f"detailed model: {own}" if own and own != self.message else ""
         return "; ".join(str(part) for part in (self.lost, self.message, beside) if part)

@@ -123,10 +123,12 @@ class Problem:
 
     @property
     def system(self) -> System:
+        """Its equations."""
         return self._request.system
 
     @property
     def name(self) -> str:
+        """Its title."""
         return self._request.name
 
     def __repr__(self) -> str:
