@@ -33,6 +33,8 @@ REFERENCE = {
     "swing": 9.942,
     "vanderpol": 13.72,
     "vanderpol_stiff": 20.49,
+    "vanderpol_map": 12.10,
+    "keep_out_disc": 9.138,
     "weakly_damped_3d": 5.254,
     "three_machine": 1076,
     "two_machine": 12870,

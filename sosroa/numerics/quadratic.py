@@ -101,7 +101,7 @@ def _sampled(flow: Flow, form: Array, box: Box | None, rng: np.random.Generator)
     def last_good(radii: Array) -> float:
         points = (directions[:, None] * radii[:, None]).reshape(flow.n, -1)
         rates = flow.linear.half_change(form, points, flow(points))
-        good = ((rates < 0) & (flow.shortfall(points) < 0)).reshape(len(radii), -1).all(axis=1)
+        good = np.maximum(rates, flow.shortfall(points)).reshape(len(radii), -1).max(axis=1) < 0
         # Rounding spoils the smallest radii, so the first good one starts the count.
         start = int(good.argmax()) if flow.is_hurwitz else 0
         stop = start + int(np.append(good[start:], False).argmin())

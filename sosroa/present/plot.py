@@ -273,7 +273,8 @@ class Picture:
         if starts.scale < 1:
             points = box.points(40, np.random.default_rng(0))
             if (failed := self._shown(points[:, np.isinf(self._integrals(points))])).size:
-                handles.append(ax.scatter(*failed, 24, RED, marker="X", label="start that fails"))
+                x, y = failed
+                handles.append(ax.scatter(x, y, 24, RED, marker="X", label="start that fails"))
         return handles
 
     def _shown(self, offsets: Array) -> Array:

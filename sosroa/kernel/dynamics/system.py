@@ -72,7 +72,8 @@ class Equations:
     def with_rates(self, dynamics: Texts) -> "Equations":
         """Other rates, read with all the other tables of this system."""
         tables = {section: getattr(self, section) for section in (*_TABLES, "constraints")}
-        return Equations(**tables | {"dynamics": dynamics, "map": {}})
+        tables.update(dynamics=dynamics, map={})
+        return Equations(**tables)
 
     def _declared(self) -> dict[str, str]:
         if self.dynamics and self.map:

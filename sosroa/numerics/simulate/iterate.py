@@ -37,11 +37,11 @@ def iterate(
         if not active.size or (hurried and count > 2 * longest + 250):
             break
         tick(active.size)
-        points, cost, kept = ends[:, active], 0, np.ones(active.size, bool)
+        points, cost, kept = ends[:, active], np.zeros(active.size), np.ones(active.size, bool)
         for _ in range(stride):
             if flow.constraints:
                 kept &= flow.constraints(points) < 0
-            cost = cost + (running_cost(points) if running_cost else 0)
+            cost += running_cost(points) if running_cost else 0
             step = np.where(kept, flow(points), 0)
             points = points + step
             kept &= between(*bounds, points)
