@@ -59,6 +59,7 @@ SLAB_SERIES = 96  # a function's degree on a slab, times its axes, counted as at
 FREE_FALL = 0.01
 CUT_PRICES = 0.6, 3
 LATE_FALL = 0.12
+SLABS_SUFFICE = 0.8  # of the samples; with less, and in under seven states, lifting is tried too
 REFIT_FALL = 0.3  # of a level; rather than lose more, V1 is fitted again with wider margins
 TRIES_AHEAD = 5  # that a slab which must be cut usually takes, with all its parts
 WIDENING = 1.2, 3  # of the margin on V', in a slab whose program failed: the least and the most

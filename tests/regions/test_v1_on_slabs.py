@@ -87,3 +87,12 @@ def test_a_second_function_leans_on_the_first_and_holds_more(in_two_states, monk
 def test_a_function_fitted_apart_is_joined_on_slabs(in_two_states):
     v1 = stages.fit_optimized(PROBLEMS / "vanderpol.toml", 4, prover="sos", effort="low")
     assert '"slab"' in contents(stages.join(v1)).text
+
+
+def test_lifting_takes_over_where_slabs_fail(in_two_states, monkeypatch):
+    def fail(recast, claim, *_):
+        raise TooThin(claim.name, [])
+
+    monkeypatch.setattr("sosroa.provers.dispatch.prove_on_slabs", fail)
+    certificate = sosroa.certify(PROBLEMS / "vanderpol.toml", prover="sos", effort="low")
+    assert certificate.volume() > 0.9 * 13.72

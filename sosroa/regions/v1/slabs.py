@@ -29,6 +29,11 @@ def with_slabs(setup: Setup) -> Setup:
     return replace(setup, slabs=Budget(work), slabs_first=is_fitted)
 
 
+def may_lift(setup: Setup) -> bool:
+    """Whether slabs go first although lifted programs are affordable too."""
+    return setup.slabs_first and setup.flow.recast.n < MANY_STATES
+
+
 def suited_to(setup: Setup, degree: int, share: float) -> Setup:
     """A set that is a speck in the box would take many slabs; a quadratic's can do without."""
     if setup.slabs_first and degree <= 2 and share < tuning.VISIBLE_SHARE:

@@ -1,11 +1,13 @@
 """Each way to a V1, as a stream of drafts."""
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from sosroa.errors import NotProved
+from sosroa import tuning
+from sosroa.errors import NotProved, Refuted
 from sosroa.kernel.theorems.statement import Formula, Function
 from sosroa.model.box import half_widths
 from sosroa.model.numeric import Array
@@ -17,7 +19,7 @@ from sosroa.regions.v1.degrees import gaps_for, margins_for, raise_degree
 from sosroa.regions.v1.evidence import Evidence
 from sosroa.regions.v1.gamma2 import hole_of, obstacle_of, prove_outer
 from sosroa.regions.v1.sampler import Sampler
-from sosroa.regions.v1.slabs import with_slabs
+from sosroa.regions.v1.slabs import may_lift, with_slabs
 from sosroa.regions.v2.gamma3 import Draft
 
 
@@ -62,7 +64,8 @@ def drafts_with_v1(
             yield from _over_ranges(setup, base, sampler)
             return
         if sampler.flow is setup.flow:
-            yield from raise_degree(setup, base, sampler)
+            search = _on_slabs_or_lifted if may_lift(setup) else raise_degree
+            yield from search(setup, base, sampler)
             return
         # How far the records' motion is from the model's is unknown, so try margins of each size.
         for factor in (4, 16):
@@ -71,6 +74,22 @@ def drafts_with_v1(
             )
             if (yield from raise_degree(setup, base, replace(sampler, margins=wider))) > 0.95:
                 break
+
+
+def _on_slabs_or_lifted(setup: Setup, base: Draft, sampler: Sampler) -> Iterator[Draft]:
+    """Where slabs disappoint, a function of half angles, with its exact identity, may not."""
+    lifting = replace(setup, slabs=None, slabs_first=False)
+    lifted = raise_degree(lifting, base, replace(sampler, margins=margins_for(lifting)))
+    try:
+        share = yield from raise_degree(setup, base, sampler)
+    except Refuted:
+        raise
+    except NotProved:
+        yield from lifted
+    else:
+        if share < tuning.SLABS_SUFFICE and not setup.request.levels.keys() & {"gamma1", "gamma2"}:
+            with contextlib.suppress(NotProved):
+                yield from lifted
 
 
 def _over_ranges(setup: Setup, base: Draft, sampler: Sampler) -> Iterator[Draft]:
