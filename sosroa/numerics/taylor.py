@@ -76,6 +76,7 @@ def drift(recast: Recast, direction: Array, most: int) -> tuple[int, float] | No
     """The m and a of u' = a u^m + ... on a centre manifold of one dimension, along `direction`.
 
     A V with a linear term, whose rate has no terms below the degree m, is such a coordinate u.
+    The direction has length 1.
     """
     for order in range(2, most + 1):
         space = flat_space(recast, order, lowest=1)
@@ -84,9 +85,10 @@ def drift(recast: Recast, direction: Array, most: int) -> tuple[int, float] | No
             return None
         best = np.abs(slopes).argmax()
         u = space.floats[:, best] / slopes[best]
-        terms = space.leading_at(direction[:, None])[0] * u
-        if abs(terms.sum()) > 1e-9 * np.abs(terms).sum() + 1e-30:
-            return order, float(terms.sum())
+        rate = float(space.leading_at(direction[:, None])[0] @ u)
+        # The direction is rounded, so every term of the leading form leaks into the rate.
+        if abs(rate) > 1e-9 * (np.abs(space.leading) @ np.abs(u)).sum() + 1e-30:
+            return order, rate
     return None
 
 

@@ -69,6 +69,12 @@ def test_the_drift_on_the_centre_manifold(dynamics, expected):
     assert found == (expected and pytest.approx(expected))
 
 
+def test_a_rounded_direction_makes_no_drift():
+    with precision():
+        flow = flow_of(request_of(sosroa.System(MODELS["quintic"][0])))[1]
+        assert drift(flow.recast, np.array([1, 1e-16]), 7) == pytest.approx((5, -1))
+
+
 def test_an_unstable_drift_is_not_sent_looking_for_a_function():
     with pytest.raises(sosroa.NotProved, match="unstable.*degree 2.*one side") as caught:
         sosroa.certify(sosroa.System({"x": "x*y + x^2", "y": "-y + x^2"}))

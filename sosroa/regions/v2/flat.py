@@ -33,6 +33,7 @@ from sosroa.runtime.clock import Clock
 
 _ORDERS = (4, 6, 8)
 _MOST_TERMS = 350
+_MANY_TERMS = 150  # from here on a box takes seconds, so fewer are tried
 _SHARES = (1, 0.75, 0.55, 0.4, 0.28, 0.2, 0.12, 0.06, 0.02, 0.005)  # of the box, in each state
 _LEAST_MARGIN = 2e-4  # the least of -V' / |y|^order, as a share of its mean
 _KEPT_MARGIN = 0.4  # of the widest; the rest is spent on a larger set
@@ -79,11 +80,15 @@ def candidates(
     else:
         return
     found: list[Candidate] = []
-    for share in _SHARES:
+    most = np.inf
+    for share in _SHARES[:: 2 if len(space.powers) > _MANY_TERMS else 1]:
         part = box if share == 1 else box_of(*(share * end for end in ends_of(box)))
         if found and (not walled or len(found) > 2 or volume_of(part) < found[0].volume):
             yield found[0]
-            found = []
+            # Its proof has failed, most likely on a Taylor remainder, which needs a smaller box.
+            found, most = [], volume_of(found[0].box) / 2**flow.n
+        if volume_of(part) > most:
+            continue
         if (new := _Program(flow, space, part, rng, clock).best(walled)) is not None:
             found = sorted([*found, new], key=lambda candidate: -candidate.volume)
     yield from found[:1]

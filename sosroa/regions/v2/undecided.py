@@ -21,7 +21,7 @@ from sosroa.regions.v2.gamma3 import Draft, with_ball
 
 _GAPS = (0.01,)  # a proof that fails needs a smaller box, not a lower level
 _ROUNDING = 1e-7  # of V', on the falsifier's scale
-_TRIES = 4
+_TRIES = 5
 _CHEAP_STATES = 4  # with more, the search is too slow to run where a quadratic has served
 _AMPLE = 0.25  # of the box
 
