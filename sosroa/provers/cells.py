@@ -4,6 +4,7 @@ Where a level may be lowered, the cells lowest in V go first. Whenever the work 
 some level is then proved.
 """
 
+import itertools
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -14,10 +15,11 @@ from sosroa.kernel import limits
 from sosroa.kernel.dynamics.recast import Recast
 from sosroa.kernel.dynamics.system import Equations
 from sosroa.kernel.expr.graph import walk
-from sosroa.kernel.proofs.cells.bounds import convex_bound, plain_bound
-from sosroa.kernel.proofs.cells.check import LEAF, LEAST_RADIUS, Task, halved
+from sosroa.kernel.proofs.cells.bounds import convex_bound, plain_bound, plain_bounds
+from sosroa.kernel.proofs.cells.check import LEAF, LEAST_RADIUS, Task, halved, in_slices
 from sosroa.kernel.proofs.cells.models import Models, joined
 from sosroa.kernel.proofs.cells.options import Fall, batches
+from sosroa.kernel.proofs.cells.switching import Switched
 from sosroa.kernel.proofs.kinds import Cells
 from sosroa.kernel.theorems.claims import Claim
 from sosroa.kernel.theorems.labels import Group
@@ -44,7 +46,7 @@ def prove_by_cells(
     is_radial = claim.vanishing is not None
     order = 2 if is_radial else tuning.CELL_ORDERS[min(recast.n, len(tuning.CELL_ORDERS)) - 1]
     if slide and claim.group is Group.GAMMA3:
-        work *= 0.01
+        work *= tuning.S2_CELLS
     with np.errstate(all="ignore"), cores.shared():
         task = Task(recast, claim, order, is_radial)
         tree = _Tree(claim, task, None if is_radial else slide)
@@ -89,23 +91,25 @@ class _Tree:
 
     def grow(self, clock: Clock, most: float) -> None:
         waiting, numbers = self._new(self.task.centres, self.task.radii)
+        # Reaching down to the equilibrium takes some fifty rounds, which the work must allow.
+        least = 1 + int(min(tuning.CELLS_AT_ONCE, most / 200))
         while True:
             is_open = ~(waiting.heights + (self.slide.amount if self.slide else 0) > 0)
             order = np.flatnonzero(is_open)[np.argsort(waiting.heights[is_open], kind="stable")]
             if not order.size:
                 return
             clock.tick(f"{self.claim.name}: {self.count:,} cells, {order.size:,} open")
-            if self.slide:
-                self.slide.sink(self.count / most)
             if self.count > most:
                 self._give_in(waiting.take(order[:1]))
                 return
-            share = max(tuning.CELLS_AT_ONCE, order.size // 8) if self.slide else order.size
+            share = max(least, order.size // 8) if self.slide else order.size
             now, later = order[:share], order[share:]
             chosen = waiting.take(now)
             halves = self.count + 2 * np.arange(now.size)
             self._halvings.append(np.array([numbers[now], chosen.axes, halves]))
             new, new_numbers = self._new(*halved(chosen.centres, chosen.radii, chosen.axes))
+            if self.slide:
+                self.slide.sink(2 * now.size / most)
             waiting = _Judged.join([waiting.take(later), new])
             numbers = np.concatenate([numbers[later], new_numbers])
 
@@ -160,7 +164,7 @@ class _Tree:
 
 
 def _judged(task: Task, centres: Array, radii: Array, slide: Slide | None) -> _Judged:
-    count, space = centres.shape[1], task.frame.space
+    count = centres.shape[1]
     weights = np.zeros((len(task.enclosures), count), np.float32)
     axes, is_false = np.zeros(count, int), np.zeros(count, bool)
     heights, middles = np.full((2, count), -np.inf)
@@ -173,7 +177,7 @@ def _judged(task: Task, centres: Array, radii: Array, slide: Slide | None) -> _J
         models = task.enclosures[k](offsets.on(live), arguments)
         options[k], blames[k] = task.finished(k, models), _blame(models, arguments)
         is_level = slide is not None and k == slide.option
-        bound = _lower_bound(options[k], is_level)
+        bound = _lower_bound(options[k].take([0]), is_level)
         if is_level:
             heights[live], middles[live] = np.fmax(bound, -np.inf), options[k].terms[0, 0]
         weights[k, live[bound > 0]] = 1
@@ -184,17 +188,21 @@ def _judged(task: Task, centres: Array, radii: Array, slide: Slide | None) -> _J
         if not live.size:
             return _Judged(centres, radii, weights, axes, heights, middles, is_false)
 
-    together = joined([options[k] for k in range(len(weights))])
+    each = [options[k] for k in range(len(weights))]
+    together = joined([option.take([0]) for option in each])
     is_false[live] = (together.terms[0] + together.error < 0).all(axis=0)
     mix = _best_mix(together)
     total = together.combined(mix[None].astype(float))
     weights[:, live] = mix * (_lower_bound(total, False) > 0)
 
-    # Halve where the terms that spoil the bound, and the errors, have their cause.
-    losses = np.take(tuning.CELL_LOSSES, space.degrees, mode="clip")[:, None]
-    shares = space.exponents.T / np.maximum(space.degrees, 1)
-    scores = shares @ (losses * np.abs(total.terms[:, 0]))
-    scores += sum(np.where(mix[k] > 0, mix[k] * blames[k], 0) for k in blames)
+    scores = _causes(total, sum(np.where(mix[k] > 0, mix[k] * blames[k], 0) for k in blames))
+    if isinstance(task.enclosures[0], Switched):
+        steep = np.flatnonzero(
+            ~weights[:, live].any(axis=0) & (each[0].reach[3] > tuning.STEEP_REACH)
+        )
+        if steep.size:
+            weights[:, live[steep]], worst = _sliced([option.on(steep) for option in each])
+            scores[:, steep] += tuning.SLICE_WEIGHT * _causes(worst, _blame(worst, []))
     widths = radii[:, live] * np.array([[low < high] for low, high in task.frame.box])
     scores = np.where(np.isfinite(scores).all(axis=0), scores, 0)
     # The blame is only a guess, so no axis is left far wider than the others.
@@ -203,12 +211,52 @@ def _judged(task: Task, centres: Array, radii: Array, slide: Slide | None) -> _J
     return _Judged(centres, radii, weights, axes, heights, middles, is_false)
 
 
+def _causes(g: Models, blame: Array) -> Array:
+    """Each axis's share in the terms that spoil the bound, and in the errors."""
+    space = g.space
+    losses = np.take(tuning.CELL_LOSSES, space.degrees, mode="clip") / np.maximum(space.degrees, 1)
+    return _shares((space.exponents.T * losses) @ np.abs(g.terms[:, 0]) + blame)
+
+
+def _sliced(options: list[Models]) -> tuple[Array, Models]:
+    """Weights that close each cell slice by slice, if any do; and the worst slice without them."""
+    count = options[0].error.shape[1]
+    trial, weights = np.zeros((2, len(options), count), np.float32)
+    trial[0] = 1
+    parts = in_slices(options, trial.astype(float))
+    bounds = plain_bounds(parts)
+    worst, cells = bounds.argmin(axis=0), np.arange(count)
+    lowest = Models(
+        parts.space, parts.terms[:, None, worst, cells], parts.error[None, worst, cells]
+    )
+    weights[0] = _with_room(bounds.min(axis=0), lowest) > 0
+    for k, factor in itertools.product(range(1, len(options)), (0.25, 1, 4)):
+        other = options[k]
+        left = np.flatnonzero(~weights.any(axis=0) & (other.terms[0, 0] + other.reach[0] > 0))
+        if left.size:
+            mix = trial[:, left]
+            mix[k] = _brief(factor * (lowest.reach[0] / other.reach[0])[left])
+            bound = plain_bound(in_slices([o.on(left) for o in options], mix.astype(float)))
+            weights[:, left] = mix * (_with_room(bound, lowest.on(left)) > 0)
+    return weights, lowest
+
+
+def _brief(ratio: Array) -> Array:
+    """A weight of few bits, which compresses well."""
+    mantissa, exponent = np.frexp(np.nan_to_num(ratio).clip(0, 1e30))
+    return np.ldexp(np.rint(64 * mantissa) / 64, exponent)
+
+
 def _lower_bound(g: Models, is_always_wanted: bool) -> Array:
     """The better of the checker's two. The dearer is skipped where only the sign is wanted."""
     bound = plain_bound(g)
     hopeful = np.flatnonzero(~(bound > 0) & (is_always_wanted | (g.terms[0, 0] > g.error[0])))
     if hopeful.size:
         bound[hopeful] = np.maximum(bound[hopeful], convex_bound(g.on(hopeful)))
+    return _with_room(bound, g)
+
+
+def _with_room(bound: Array, g: Models) -> Array:
     return bound - _ROOM * np.abs(g.terms[0, 0] - bound) - 1e-12 * g.norm[0]
 
 
@@ -225,7 +273,7 @@ def _blame(models: Models, arguments: list[Models]) -> Array:
         blame += (_shares(causes) * own).sum(axis=1)
     fading = 0.1 ** (space.order - space.degrees)
     highest = (space.exponents.T * fading) @ np.abs(models.terms[: space.size, 0])
-    return blame + _shares(blame + highest) * models.error
+    return blame + _shares(blame + highest) * models.error[0]
 
 
 def _shares(sizes: Array) -> Array:
@@ -241,8 +289,7 @@ def _best_mix(options: Models) -> Array:
         # The best multiple cancels a linear term, or else is near the ratio of the two sizes.
         even = options.reach[0] / options.reach[k]
         for ratio in [*(-terms[1 : n + 1, 0] / terms[1 : n + 1, k]), even / 4, even, even * 4]:
-            mantissa, exponent = np.frexp(np.nan_to_num(ratio).clip(0, 1e30))
-            trials.append(trials[0] + trials[k] * np.ldexp(np.rint(64 * mantissa) / 64, exponent))
+            trials.append(trials[0] + trials[k] * _brief(ratio))
     mixes = np.array(trials, np.float32)
     sums = np.einsum("tkc,rkc->trc", mixes.astype(float), terms)
     is_square = (options.space.exponents[1:] % 2 == 0).all(axis=1)[:, None] & (sums[:, 1:] > 0)

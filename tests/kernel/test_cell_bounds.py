@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from containment import theory_of
 from flint import arb
 from forging import box
 
@@ -17,8 +18,10 @@ from sosroa.kernel.proofs.cells import functions, program
 from sosroa.kernel.proofs.cells.bounds import convex_bound, plain_bound
 from sosroa.kernel.proofs.cells.functions import Function
 from sosroa.kernel.proofs.cells.models import Models, Space, joined
+from sosroa.kernel.proofs.cells.options import Frame
 from sosroa.kernel.proofs.cells.polynomials import Polynomials
 from sosroa.kernel.proofs.cells.program import Program
+from sosroa.kernel.proofs.cells.switching import Switched, slices, switch_of
 
 LINE, PLANE = Space(1, 3), Space(2, 2)
 X = Poly.variable(0)
@@ -200,3 +203,32 @@ def test_squares_take_out_a_valley_and_no_more():
 
     assert plain_bound(valley(0.01))[0] < 0 < convex_bound(valley(0.01))[0]
     assert convex_bound(valley(-1e-9))[0] < 0
+
+
+def test_slices_follow_a_switch_and_never_pass_a_negative_value():
+    rng, t = np.random.default_rng(0), np.linspace(-1, 1, 4001)
+    for _ in range(200):
+        (a0, a1), (b0, b1), (z0, z1) = rng.normal(0, [[1], [1], [4]], (3, 2))
+        a0 -= (a0 + a1 * t + (b0 + b1 * t) * np.tanh(z0 + z1 * t)).min()
+        for lift, is_positive in ((-1e-9, False), (0.3 * (abs(b0) + abs(b1)), True)):
+            parts = joined([model(a0 + lift, a1), model(b0, b1), model(z0, z1)])
+            assert (plain_bound(slices(parts))[0] > 0) == is_positive
+
+
+def test_a_switch_splits_the_fall_of_v_exactly():
+    recast = theory_of({"x": "-x + (2 + x)*(tanh(3*x + 1) - tanh(1))"}).recast
+    frame = Frame(box("0.1"), 3)
+    fall = Switched(frame, X * X, recast, switch_of(recast))
+    models = fall(frame.offsets(np.zeros((1, 1)), np.ones((1, 1))))
+
+    def parts(x):
+        b, z = -2 * x * (2 + x), 3 * x + 1
+        a = 2 * x * x - b * arb(1).tanh()
+        return a + b * arb(z).tanh(), a, b, z
+
+    assert all(holds(models.take([k]), lambda t, k=k: parts(t / 10)[k]) for k in range(4))
+
+
+@pytest.mark.parametrize("rate", ["tanh(x)^2", "tanh(x) + sin(tanh(x))", "tanh(x) + tanh(2*x)"])
+def test_a_rate_that_is_not_linear_in_one_tanh_has_no_switch(rate):
+    assert switch_of(theory_of({"x": rate}).recast) is None

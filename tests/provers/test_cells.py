@@ -1,7 +1,6 @@
 """Loops with networks, from the problem to a checked certificate that simulation bears out."""
 
 import json
-import re
 from fractions import Fraction
 
 import jsonschema
@@ -36,15 +35,17 @@ def loop(network, u="net(q, w) - net(0, 0)"):
     return sosroa.System(rates, networks={"net": network})
 
 
-def test_the_tutorial_runs(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    page, scope = (ROOT / "docs" / "networks.md").read_text("utf-8"), {}
-    exec("\n".join(re.findall(r"(?s)```python\n(.*?)```", page)), scope)
-    assert_converges(scope["certificate"], horizon=60)
-    assert main(["check", "loop.json"]) == 0
-    assert "2-12-1 (tanh, linear), in real arithmetic" in capsys.readouterr().out
+def test_a_steep_switch_is_proved_saved_and_checked(tmp_path, capsys):
+    rates = {"q": "w", "w": "sin(q) + 0.8*tanh(30*(net(q, w) - net(0, 0) - 3*q - 2*w))"}
+    system = sosroa.System(rates, networks={"net": controller("tanh", 1)})
+    certificate = sosroa.certify(sosroa.Problem(system, domain=SQUARE, v1={"degree": 6}))
+    assert certificate.v1 and certificate.volume() > 3
+    assert_converges(certificate, count=10, horizon=20)
+    certificate.save(path := tmp_path / "loop.json")
+    assert main(["check", str(path)]) == 0
+    assert "2-6-1 (tanh, linear), in real arithmetic" in capsys.readouterr().out
     schema = json.loads((ROOT / "sosroa" / "certificate" / "schema.json").read_text())
-    jsonschema.validate(json.loads((tmp_path / "loop.json").read_text()), schema)
+    jsonschema.validate(json.loads(path.read_text()), schema)
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,8 @@ def test_python_examples(page, tmp_path, monkeypatch):
 
 
 def test_problem_files_and_commands_in_the_manual(tmp_path):
-    count = 0
+    count, network = 0, ROOT / "tests" / "data" / "networks" / "keras.onnx"
+    (tmp_path / "controller.onnx").write_bytes(network.read_bytes())
     for page in PAGES:
         for text in blocks(page, "toml"):
             (tmp_path / "p.toml").write_text(text, "utf-8")

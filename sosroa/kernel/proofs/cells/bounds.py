@@ -1,4 +1,4 @@
-"""Lower bounds on one function's Taylor models, one for each cell."""
+"""Lower bounds on Taylor models, one for each cell."""
 
 import numpy as np
 
@@ -8,16 +8,21 @@ from sosroa.kernel.proofs.cells.models import Models, constants, joined
 
 
 def plain_bound(g: Models) -> Array:
-    """A float of the same sign as a true lower bound. An even monomial is never negative."""
-    terms, exponents = g.terms[1:, 0], g.space.exponents[1:]
-    is_even = (exponents % 2 == 0).all(axis=1)[:, None]
+    """A float of the same sign as a true lower bound on all the functions."""
+    return plain_bounds(g).min(axis=0)
+
+
+def plain_bounds(g: Models) -> Array:
+    """For each function. An even monomial is never negative."""
+    terms, exponents = g.terms[1:], g.space.exponents[1:]
+    is_even = (exponents % 2 == 0).all(axis=1)[:, None, None]
     losses = np.where(is_even, np.maximum(-terms, 0), np.abs(terms))
-    bound = g.terms[0, 0] - upward(losses.sum(axis=0) + g.error[0])
+    bound = g.terms[0] - upward(losses.sum(axis=0) + g.error)
     return np.where(np.isfinite(bound), bound, -np.inf)
 
 
 def convex_bound(g: Models) -> Array:
-    """The same for g less some squares, which takes out a steep valley. Any squares are sound."""
+    """The bound on one function less any squares. These take out a steep valley."""
     roots = _roots(g)
     squares = (roots * roots).affine(-1.0)
     return plain_bound(joined([g, squares]).total())

@@ -17,10 +17,12 @@ from sosroa.kernel.dynamics.recast import Recast
 from sosroa.kernel.errors import require
 from sosroa.kernel.proofs.cells.bounds import convex_bound, plain_bound
 from sosroa.kernel.proofs.cells.models import Models, constants, in_floats, joined
-from sosroa.kernel.proofs.cells.options import Enclosure, Frame, batches, enclosure_of
+from sosroa.kernel.proofs.cells.options import Enclosure, Fall, Frame, Value, atoms_of, batches
+from sosroa.kernel.proofs.cells.program import Program
 from sosroa.kernel.proofs.cells.secants import radial_fall
+from sosroa.kernel.proofs.cells.switching import Switched, slices, switch_of
 from sosroa.kernel.proofs.kinds import Cells
-from sosroa.kernel.theorems.claims import Claim
+from sosroa.kernel.theorems.claims import Claim, Option
 
 LEAF = 255
 LEAST_RADIUS = 2.0**-50  # down to here, centres and radii are exact
@@ -36,15 +38,43 @@ class Task:
             self.enclosures, offsets = [radial_fall(recast, self.frame, claim)], [Fraction()]
             self.centres = np.hstack([-np.eye(n), np.eye(n)])
         else:
-            self.enclosures = [enclosure_of(recast, self.frame, o) for o in claim.options]
+            self.enclosures = [
+                _enclosure_of(recast, self.frame, o, k == 0) for k, o in enumerate(claim.options)
+            ]
             offsets, self.centres = [o.offset for o in claim.options], np.zeros((n, 1))
         self.radii = 1 - np.abs(self.centres)
         self._offsets, self._errors = in_floats(list(map(rational, offsets)))
         self.size = max(enclosure.size for enclosure in self.enclosures)
 
     def finished(self, k: int, models: Models) -> Models:
-        """Option k, from what its enclosure gives."""
-        return models.with_noise_as_error().affine(1.0, self._offsets[k]).widened(self._errors[k])
+        """Option k, from what its enclosure gives; with a switch, also its a, b and z."""
+        shifts = self._offsets[k] * np.array([[1], [1], [0], [0]])[: len(models.error)]
+        return models.with_noise_as_error().affine(1.0, shifts).widened(self._errors[k])
+
+
+def weighted(options: list[Models], weights: Array) -> Models:
+    return joined([option.take([0]) for option in options]).combined(weights[None])
+
+
+def in_slices(options: list[Models], weights: Array) -> Models:
+    """The same sum, where the first option has a switch."""
+    first, *others = options
+    a = weighted([first.take([1]), *others], weights)
+    return slices(joined([a, first.take([2]).affine(weights[0]), first.take([3])]))
+
+
+def _enclosure_of(recast: Recast, frame: Frame, option: Option, is_first: bool) -> Enclosure:
+    """Of the option without its offset."""
+    function = option.decrease_of
+    if function is not None and not recast.atoms_in([function.value]):
+        if is_first and (switch := switch_of(recast)) is not None:
+            return Switched(frame, function.value, recast, switch)
+        atoms = atoms_of(recast, recast.field)
+        return Fall(frame, function.value, recast.field, atoms, recast.system.is_map)
+    atoms = atoms_of(recast, [option.poly])
+    if not atoms and option.poly.degree() > 2:
+        return Value(frame, option.poly)
+    return Enclosure(frame, Program(recast.n, atoms, [option.poly]))
 
 
 def halved(centres: Array, radii: Array, axes: Array) -> tuple[Array, Array]:
@@ -87,12 +117,16 @@ def _leaves(task: Task, axes: Array) -> Iterator[tuple[Array, Array]]:
 def _check_leaves(task: Task, offsets: Models, weights: Array) -> None:
     options = []
     for k, enclosure in enumerate(task.enclosures):
-        option = constants(offsets.space, np.zeros((1, weights.shape[1])))
+        count = 4 if isinstance(enclosure, Switched) else 1
+        option = constants(offsets.space, np.zeros((count, weights.shape[1])))
         if (used := np.flatnonzero(weights[k])).size:
             models = task.finished(k, enclosure(offsets.on(used)))
             option.terms[:, :, used], option.error[:, used] = models.terms, models.error
         options.append(option)
-    total = joined(options).combined(weights[None])
-    doubtful = total.on(np.flatnonzero(~(plain_bound(total) > 0)))
-    is_positive = not doubtful.error.size or (convex_bound(doubtful) > 0).all()
+    total = weighted(options, weights)
+    left = np.flatnonzero(~(plain_bound(total) > 0))
+    if left.size and isinstance(task.enclosures[0], Switched):
+        sliced = in_slices([option.on(left) for option in options], weights[:, left])
+        left = left[~(plain_bound(sliced) > 0)]
+    is_positive = not left.size or (convex_bound(total.on(left)) > 0).all()
     require(is_positive, "a cell's lower bound is not positive")

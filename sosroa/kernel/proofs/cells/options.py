@@ -12,7 +12,6 @@ from sosroa.kernel.dynamics.recast import Atom, Recast
 from sosroa.kernel.proofs.cells.models import Models, Space, coordinates, in_floats, joined
 from sosroa.kernel.proofs.cells.polynomials import Polynomials
 from sosroa.kernel.proofs.cells.program import Program
-from sosroa.kernel.theorems.claims import Option
 
 
 def atoms_of(recast: Recast, polys: Sequence[Poly]) -> dict[int, Atom]:
@@ -82,18 +81,6 @@ class Fall(Enclosure):
         if self.is_map:
             return joined([here, self.polynomials(outputs).affine(-1.0)]).total()
         return here.dot(outputs)
-
-
-def enclosure_of(recast: Recast, frame: Frame, option: Option) -> Enclosure:
-    """Of the option without its offset."""
-    function = option.decrease_of
-    if function is not None and not recast.atoms_in([function.value]):
-        atoms = atoms_of(recast, recast.field)
-        return Fall(frame, function.value, recast.field, atoms, recast.system.is_map)
-    atoms = atoms_of(recast, [option.poly])
-    if not atoms and option.poly.degree() > 2:
-        return Value(frame, option.poly)
-    return Enclosure(frame, Program(recast.n, atoms, [option.poly]))
 
 
 def batches(count: int, size: int) -> list[Array]:
