@@ -36,10 +36,11 @@ GUARD_DEPTH = 0.5  # of the level of S2; a false S2 is false near its edge, or n
 
 # Proofs by cells, for loops with networks
 
-NEURONS = 6  # so many calls of tanh, abs and the like are taken for a network that is written out
+NEURONS = 2  # more calls of tanh, abs and the like per state are taken for a written-out network
 CELL_ORDERS = 4, 4, 3, 3, 2  # of the Taylor models, by the number of axes
 CELL_BUDGET = 4  # times SUBDIVISION_WORK, in numbers held for one cell, summed over the cells
 S2_CELLS = 0.02  # of that, for a gamma3 that may be lowered; the last of it matters little under V1
+THINNEST_CELL = 2**12  # its widest side over any that is halved; a guard against a wrong guess
 STEEP_REACH = 1  # of a switching tanh's argument on a cell; below it a polynomial serves better
 SLICE_WEIGHT = 4  # of the worst slice against the whole cell, in the choice of an axis
 CELLS_AT_ONCE = 512  # the least that are halved in one round, which has a fixed cost

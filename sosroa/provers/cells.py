@@ -36,7 +36,7 @@ _ROOM = 1e-3  # of a bound's losses, left over for a checker whose rounding diff
 def has_network(system: Equations) -> bool:
     """Whether f calls a network, or so many activations that it may be one written out."""
     calls = [node for node in walk(system.field) if node.kind in _ACTIVATIONS and node.symbols]
-    return bool(system.networks) or len(calls) >= tuning.NEURONS
+    return bool(system.networks) or len(calls) > tuning.NEURONS * max(len(system.axes), 2)
 
 
 def prove_by_cells(
@@ -169,13 +169,14 @@ def _judged(task: Task, centres: Array, radii: Array, slide: Slide | None) -> _J
     axes, is_false = np.zeros(count, int), np.zeros(count, bool)
     heights, middles = np.full((2, count), -np.inf)
     offsets, live = task.frame.offsets(centres, radii), np.arange(count)
+    widths = radii * np.array([[low < high] for low, high in task.frame.box])
     options: dict[int, Models] = {}
     blames: dict[int, Array] = {}
     # The cheap options go first, and may spare a cell the others.
     for k in sorted(range(len(weights)), key=lambda k: isinstance(task.enclosures[k], Fall)):
         arguments: list[Models] = []
         models = task.enclosures[k](offsets.on(live), arguments)
-        options[k], blames[k] = task.finished(k, models), _blame(models, arguments)
+        options[k], blames[k] = task.finished(k, models), _blame(models, arguments, widths[:, live])
         is_level = slide is not None and k == slide.option
         bound = _lower_bound(options[k].take([0]), is_level)
         if is_level:
@@ -202,12 +203,16 @@ def _judged(task: Task, centres: Array, radii: Array, slide: Slide | None) -> _J
         )
         if steep.size:
             weights[:, live[steep]], worst = _sliced([option.on(steep) for option in each])
-            scores[:, steep] += tuning.SLICE_WEIGHT * _causes(worst, _blame(worst, []))
-    widths = radii[:, live] * np.array([[low < high] for low, high in task.frame.box])
+            scores[:, steep] += tuning.SLICE_WEIGHT * _causes(
+                worst, _blame(worst, [], widths[:, live[steep]])
+            )
+    widths = widths[:, live]
     scores = np.where(np.isfinite(scores).all(axis=0), scores, 0)
     # The blame is only a guess, so no axis is left far wider than the others.
     scores = (1e-200 + scores + 0.01 * scores.max(axis=0)) * widths**0.25
-    axes[live] = np.where(widths > 0, scores, -1).argmax(axis=0)
+    axes[live] = np.where(widths > widths.max(axis=0) / tuning.THINNEST_CELL, scores, -1).argmax(
+        axis=0
+    )
     return _Judged(centres, radii, weights, axes, heights, middles, is_false)
 
 
@@ -260,7 +265,7 @@ def _with_room(bound: Array, g: Models) -> Array:
     return bound - _ROOM * np.abs(g.terms[0, 0] - bound) - 1e-12 * g.norm[0]
 
 
-def _blame(models: Models, arguments: list[Models]) -> Array:
+def _blame(models: Models, arguments: list[Models], widths: Array) -> Array:
     """The error, shared out among the axes: a layer's as its arguments vary, and the rest as those
     errors and the function's highest terms do."""
     space = models.space
@@ -270,6 +275,7 @@ def _blame(models: Models, arguments: list[Models]) -> Array:
         own, noise = noise[: len(x.error)], noise[len(x.error) :]
         spread = np.abs(x.terms[: space.up_to(2), : len(own)])
         causes = np.tensordot(space.exponents[: len(spread)].T, spread, 1)
+        causes += _shares(widths)[:, None] * x.sizes[-1, : len(own)]  # noise has no direction
         blame += (_shares(causes) * own).sum(axis=1)
     fading = 0.1 ** (space.order - space.degrees)
     highest = (space.exponents.T * fading) @ np.abs(models.terms[: space.size, 0])

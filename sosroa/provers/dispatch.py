@@ -48,7 +48,8 @@ class Prover:
             return Bound()
         try:
             rough = self._rough_functions(claim)
-            if not (rough or (self.by_cells and claim.vanishing != "weak")):
+            suits_cells = not claim.vanishing or claim.group is Group.CORE
+            if not (rough or (self.by_cells and suits_cells)):
                 try:
                     return self._multiplied_out(claim, slide)
                 except (NotProved, InputError) as error:

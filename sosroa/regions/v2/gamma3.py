@@ -123,9 +123,9 @@ def _routes(
     """The ways to reach the equilibrium itself: one vanishing identity, or a small core."""
     flow, mode = setup.flow, setup.prover.mode
     gaps = _GAPS[0 if flow.n <= 3 else 2 :]
-    if setup.prover.by_cells:
-        if not flow.is_hurwitz:
-            raise no_quadratic(flow)
+    if flow.system.networks and not flow.is_hurwitz:
+        raise no_quadratic(flow)
+    if setup.prover.by_cells and flow.is_hurwitz:
         yield *prove_core(setup, rough), gaps
         return
     lyapunov = setup.theory.of(rough.region.function)
