@@ -13,7 +13,8 @@ PAGE = Path(__file__).parent.parent / "docs" / "reference.md"
 CONSTRUCTED = {"Certificate", "Problem", "System", "Machines"}  # other classes are only returned
 HEAD = """# Reference of the Python interface
 
-Every public name, with its arguments and its docstring. [Using sosroa from Python](python.md) has the examples.
+Every public name, with its arguments and its docstring.
+[Using sosroa from Python](python.md) has the examples.
 `python scripts/reference.py` writes this page.
 """
 
