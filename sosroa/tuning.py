@@ -214,6 +214,7 @@ KINK_AREA = 5e-3  # the same for an excursion past a kink that is let pass
 SHAPE_TAIL = 0.1  # a dropped term of Q, as a share of the noise in its equation
 SHAPE_MISS = 0.7  # of that noise; the rest is room for another machine's rounding
 SHAPE_DROP = 1e-3  # a term of Q along its piece, which the next step may leave out
+SHAPE_SHORT = 40  # a step with less noise than this is short enough to leave out more
 GRAZE_NOISE = 0.2  # of Q's size, the most noise that pays for a graze in a long step
 # Past so many times its size at rest, each e-fold of Q lets the radius grow at this many slowest
 # rates.

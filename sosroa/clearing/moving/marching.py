@@ -144,16 +144,9 @@ class Marcher:
         duration = until.share * stride.length
         time, (rows, columns) = float(np.abs(duration).sum()), self._sizes(window, duration)
         shape_rows = min(max(round(stride.shape_rows * rows), 7), tuning.SHAPE_ROWS)
-        shape_columns = 1
-        if front.series.shape[1] > 1:  # what is dropped of the front's Q is paid for in every state
-            kept = np.flatnonzero(column_sizes(front) > tuning.SHAPE_DROP).max(initial=1) + 1
-            shape_columns = max(int(kept), stride.shape_columns, 2)
-            if len(duration) > 1:  # Q then varies along the piece as the duration does
-                shape_columns = max(shape_columns, 2 * columns // 3)
-        noise, sizes = (
-            max(self.rates.noise * time, 1e-4),
-            (rows, columns, shape_rows, shape_columns),
-        )
+        noise = max(self.rates.noise * time, 1e-4)
+        shape_columns = _shape_columns(front, stride, noise, columns if len(duration) > 1 else 0)
+        sizes = rows, columns, shape_rows, shape_columns
         goal = math.floor(math.log2(window.goal)) - 1
         step = Step(stride.signs, duration, self._growth(front, time), noise, sizes, goal)
         step, tube, seconds = self._tube(front, step, window.branch, failures)
@@ -258,6 +251,21 @@ class Marcher:
             raise _TooWide
         # Sines and the like need a little more than the rates that are made of them.
         return rows + 3, max(min(columns + 1, most), len(duration))
+
+
+def _shape_columns(front: Front, stride: Stride, noise: float, varying: int) -> int:
+    """For a step with that noise. `varying` is the patch's columns if its duration depends on v.
+
+    What is dropped of the front's Q is made up for by a multiple of I. That sets off the fast
+    modes, so only a short step can afford to drop much.
+    """
+    if front.series.shape[1] == 1:
+        return 1
+    sizes = column_sizes(front)
+    if not varying and noise < tuning.SHAPE_SHORT:
+        return int(np.flatnonzero(sizes > max(noise / 50, tuning.SHAPE_DROP)).max(initial=1)) + 3
+    kept = int(np.flatnonzero(sizes > tuning.SHAPE_DROP).max(initial=1)) + 1
+    return max(kept, stride.shape_columns, 2 * varying // 3)
 
 
 def _allowed(front: Front, step: Step, tube: Tube) -> float:
