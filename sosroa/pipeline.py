@@ -75,11 +75,17 @@ def read_in_time(
     return request, settings
 
 
+def worth_of(found: Certificate) -> tuple[bool, float, float]:
+    """To hold all the starts comes first. After that, 1% of their scale is worth 10% of volume."""
+    scale = 1 if found.starts_scale is None else found.starts_scale
+    return scale == 1, found.volume() * scale**10, found.volume()
+
+
 @dataclass(frozen=True)
 class Aim:
     """What makes one certificate better than another, and the points that the fit should favour."""
 
-    score: Callable[[Certificate], Any] = lambda found: (found.starts_scale or 0, found.volume())
+    score: Callable[[Certificate], Any] = worth_of
     favoured: Callable[[Setup], Array | None] = lambda setup: None
 
 

@@ -50,6 +50,8 @@ def theorem(contents: Contents) -> str:
     lines += ["  The sets are printed rounded inwards. Solutions stay in the stored ones."]
     if statement.starts is not None:
         lines += [f"  Together they hold {starts(statement.starts)}."]
+        if len(statement.starts.box) < len(system.states):
+            lines += ["  In those, the other states are as at the equilibrium."]
     return "\n".join([*lines, "", *levels(contents), "", *_fault(contents)])
 
 

@@ -26,6 +26,7 @@ from sosroa.regions.v2.gamma3 import Draft
 _SAMPLES = 200  # of the box, beside as many of its corners
 _GAPS = (0.002, 0.01, 0.03, 0.1, 0.3, 0.7)  # below the sampled scale, as shares of it
 _SCALES = np.concatenate([np.linspace(1, 0.1, 19), np.geomspace(0.1, 1e-9, 60)[1:]])
+_ROOM = 0.985  # of the scale at which starts begin to fail; no fit holds points nearer than that
 _FAR = 100  # boxes away; a start that gets there counts as diverging
 
 
@@ -102,7 +103,7 @@ def try_starts(setup: Setup, home: Sublevel) -> tuple[Array | None, Caution | No
         middle = (low + high) / 2
         low, high = (low, middle) if lost(middle * points).any() else (middle, high)
     limit = f" So no region in this [domain] is likely to hold a scale above {high:.2f}."
-    return low * points if low else None, Caution(failure + limit)
+    return _ROOM * low * points if low else None, Caution(failure + limit)
 
 
 def _failure(flow: Flow, suspects: Array, freely: Fates) -> str:

@@ -52,6 +52,8 @@ _ON_SLABS = {
     6: ((2, 4, 6), (2, 2, 3)),
     7: ((2, 4), (1, 2, 2)),
 }
+_GENTLER = 3, 2, 1  # times the usual rounds, in up to two, up to four, and more states
+_COLLAPSE = 0.9  # of the last degree's share; a fit that holds less has lost its shape
 _ENOUGH_INTRICATE = 0.96  # the share below which such a region gets degrees past the usual ones
 
 
@@ -118,6 +120,10 @@ def train(setup: Setup, optimizer: Optimizer, basis: Basis) -> None:
         1500 * min(n, 4) + tuning.SAMPLES_PER_TERM * min(n, 4) * len(basis)
     )
     rounds = settings.by_effort(0.7, 1, 1.6) * tuning.FIT_ROUNDS[(n > 2) + (n > 4)]
+    if setup.flow.constraints:  # a hasty fit gives up all that lies behind an obstacle
+        rounds *= _GENTLER[(n > 2) + (n > 4)]
+    elif _is_intricate(setup):
+        rounds *= _GENTLER[1]
     with cores.shared():
         optimizer.train(basis, int(count), int(rounds))
 
@@ -183,11 +189,15 @@ def _fits(setup: Setup, sampler: Sampler, is_stated: bool) -> Iterator[tuple[Opt
     axes, even_only = axes_for(setup), is_odd(setup.flow, setup.domain) and sampler.favoured is None
     is_sparse = n >= 6 and setup.settings.effort != "high" and not wanted
     is_dear = n >= tuning.DEAR_STATES and not by_sos and not setup.settings.time_limit
+    before = 0.0
     for degree in ladder:
         basis = Basis(
             axes, degree, even_only, tuning.MIXED_DEGREE if is_sparse else 0, setup.flow.is_map
         )
         train(setup, optimizer, basis)
+        if setup.flow.constraints and optimizer.share() < _COLLAPSE * before:
+            train(setup, optimizer := Optimizer(sampler), basis)
+        before = optimizer.share()
         if degree == ladder[-1] or is_dead_end(setup, optimizer.share()):
             yield optimizer, not reserves
             break

@@ -141,6 +141,7 @@ class Optimizer:
         ):
             gain *= np.isfinite(values)
             gain /= gain.sum() or 1
+        gains[2] *= sampler.favour
         if not gains[0].any():  # no sample converges: all that is known is near the equilibrium
             gains[1] = np.isfinite(integral[len(volumes) :][: inner.shape[1]]) / inner.shape[1]
         self._base = sampler.samples(np.hstack(parts), np.concatenate(gains), np.isinf(integral))

@@ -46,6 +46,7 @@ class Sampler:
     clock: Clock
     favoured: Array | None = None  # points that together matter as much as all the volume
     measured: tuple[Array, Array] | None = None  # recorded points, and their converse integrals
+    favour: float = 1  # or as this share of it, for the favoured points
     widened: tuple[tuple[Box, float], ...] = ()  # where a prover needs eps times a factor
     spares_hole: bool = False  # whether V may do as it likes there
 

@@ -22,6 +22,8 @@ from sosroa.regions.v1.sampler import Sampler
 from sosroa.regions.v1.slabs import may_lift, with_slabs
 from sosroa.regions.v2.gamma3 import Draft
 
+_STARTS_FAVOUR = 0.5  # of all the volume; with more, the fit bends round the starts and loses shape
+
 
 def cost_of(setup: Setup) -> Cost:
     """The norm is the paper's Euclidean one if lambda is given, and else scaled to the box."""
@@ -42,6 +44,7 @@ def sampler_of(setup: Setup, base: Draft, favoured: Array | None) -> Sampler:
         setup.rng,
         setup.clock,
         favoured,
+        favour=_STARTS_FAVOUR if setup.request.starts else 1,
     )
 
 

@@ -32,8 +32,8 @@ from sosroa.regions.v2.shape import Shaper
 from sosroa.regions.v2.terms import terms_of
 from sosroa.runtime.clock import OutOfTime
 
-# The levels up to which bolder designs hold in one cell. Each takes about ten times the cells.
-_REACHES = (0.4, 0.2, 0.1)
+# The levels up to which bolder designs hold in one cell. Each takes a few times the cells.
+_REACHES = (0.4, 0.3, 0.22, 0.16, 0.1)
 _CONSTRAINED = "gamma3 is limited by a constraint, which its set nearly meets."
 
 
@@ -111,7 +111,7 @@ class EllipsoidSearch:
                 form = designed(self.lifting, self.box, self.goal, form, clock, until, reach)
             if not self._gains(form := self._inside(form), 1.5):
                 return False
-            tree = self._grown(form, self._box_of(form))
+            tree = self._grown(form, self._box_of(form), must_gain=True)
             if tree.level > 0 and self._gains(form / tree.level):
                 note = "gamma3 is limited by the work allowed for its sector conditions."
                 yield self._draft(form, short(tree.level), tuple(tree.entries()), note)
@@ -182,8 +182,11 @@ class EllipsoidSearch:
                 if share > tuning.FULL_BOX:
                     return
 
-    def _grown(self, form: Array, box: Box) -> Tree:
-        """Cells up to the effort's limit, for as long as twice as many give much more volume."""
+    def _grown(self, form: Array, box: Box, must_gain: bool = False) -> Tree:
+        """Cells up to the effort's limit, for as long as twice as many give much more volume.
+
+        With `must_gain`, a tree still far from the best set at a quarter of that limit ends there.
+        """
         clock, n = self.setup.clock, self.flow.n
         clock.say("proving gamma3 by sector conditions")
         work = self.setup.settings.by_effort(*tuning.CELL_WORK) * (n - 1) ** 2
@@ -193,6 +196,9 @@ class EllipsoidSearch:
             while True:
                 tree.grow(min(cells, most), clock, until)
                 if len(tree) < cells or 0 < tree.level < before * 1.1 ** (2 / n):
+                    return tree
+                is_far = tree.level <= 0 or not self._gains(form / (1.3 * tree.level))
+                if must_gain and 4 * cells >= most and is_far:
                     return tree
                 cells, before = 2 * cells, tree.level
 
