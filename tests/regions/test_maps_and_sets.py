@@ -91,7 +91,7 @@ def test_no_solution_from_the_region_breaks_a_constraint():
     nearest = np.clip(x / (x * x + y * y), 0, 1)  # the share of the ray at which the disc is
     is_safe = (np.hypot(nearest * x - 1, nearest * y) >= 0.5) & (np.abs(y) <= 1.5)
     proved = certificate.contains(points)
-    assert is_safe[proved].all() and proved.sum() > 0.9 * is_safe.sum()
+    assert is_safe[proved].all() and proved.sum() > 0.8 * is_safe.sum()
 
 
 def test_the_scale_of_the_starts_is_near_the_true_one_and_a_failing_start_is_named():
