@@ -27,7 +27,7 @@ if __name__ == "__main__":
     parser.add_argument("--time-limit", type=float)
     options = parser.parse_args()
     result = sosroa.clearing_time(
-        nine_bus(), effort="low", time_limit=options.time_limit, progress=True
+        nine_bus(), effort="low", region=False, time_limit=options.time_limit, progress=True
     )
     print(result)
     if options.plot:

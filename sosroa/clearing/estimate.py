@@ -140,7 +140,13 @@ class Simulation:
 
     def failure_between(self, low: float, high: float) -> float | None:
         count, times = tuning.CLEARING_SAMPLES, self.times(low, high, tuning.CLEARING_SAMPLES)
-        fails, failure = self._judge(self.states(times)), None
+        offsets = self.states(times)
+        sizes = np.linalg.norm(offsets / self.flow.units[:, None], axis=0)
+        # Tolerances follow the largest start, so a path that explodes is judged in halves.
+        if sizes.max() > 100 * sizes[times <= (middle := (low + high) / 2)].max() > 0:
+            early = self.failure_between(low, middle)
+            return self.failure_between(middle, high) if early is None else early
+        fails, failure = self._judge(offsets), None
         for _ in range(6):
             if not (bad := fails(self.states(times))).any():
                 break

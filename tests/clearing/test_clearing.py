@@ -62,7 +62,7 @@ def test_the_time_stops_at_the_first_failure_though_later_ones_hold():
 @pytest.fixture(scope="module")
 def nine_bus(tmp_path_factory):
     path = tmp_path_factory.mktemp("cct") / "wscc9.json"
-    result = sosroa.clearing_time(PROBLEMS / "wscc9.toml")
+    result = sosroa.clearing_time(PROBLEMS / "wscc9.toml", region=False)
     assert 0.99 * 0.2025 < result.certified < 0.2025
     result.certificate.save(path)
     return path

@@ -31,6 +31,7 @@ KINKED, EXACT = faulted("sat(-2*x, -1, 1) + x", "max(1, 4*x)"), 0.25 + math.log(
 def test_tubes_pass_through_kinks_with_no_region():
     result = sosroa.clearing_time(KINKED, region=False)
     assert 0.995 * EXACT < result.certified < EXACT
+    assert result.simulated == pytest.approx(EXACT, rel=1e-3)
     assert "moving" in fault_of(result)
     assert not result.certificate.contains([0.5])
 

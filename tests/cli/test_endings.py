@@ -105,7 +105,9 @@ def test_sigterm_keeps_the_region(step, monkeypatch):
 
 def test_sigterm_keeps_the_clearing_time(monkeypatch):
     extend = Plan.extend
-    monkeypatch.setattr(Plan, "extend", lambda p: (extend(p), signal.raise_signal(signal.SIGTERM)))
+    monkeypatch.setattr(
+        Plan, "extend", lambda *given: (extend(*given), signal.raise_signal(signal.SIGTERM))
+    )
     assert main(COMMANDS[2][0].split()) == 0
     certificate = sosroa.load_certificate("out.json")
     assert certificate.clearing_time > 0 and account_of(certificate).stopped is Stop.INTERRUPTED
