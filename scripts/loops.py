@@ -15,9 +15,10 @@ import numpy as np
 
 import sosroa
 from sosroa.kernel.arithmetic.balls import precision
-from sosroa.model.box import even, half_widths, volume_of
+from sosroa.model.box import ends_of, even, half_widths, volume_of
 from sosroa.model.problem import request_of
-from sosroa.numerics.simulate.converse import Cost, integrals, near
+from sosroa.numerics.simulate.converse import near
+from sosroa.numerics.simulate.integrate import follow
 from sosroa.regions.domain import as_offsets
 from sosroa.regions.setup import flow_of
 
@@ -62,8 +63,8 @@ def failures(problem: sosroa.Problem) -> int:
         given = as_offsets(flow, request.domain, request.relative, "domain")
         box = tuple(given[i] for i in range(flow.n))
         points, home = even(box, POINTS), near(box, 1e-5)
-        costs = integrals(flow, points, Cost(half_widths(box)), box, home, confined=True)
-    inside, converges = certificate.contains((points + flow.centre).T), np.isfinite(costs)
+        converges = follow(flow, points, home, ends_of(box), half_widths(box)).arrived
+    inside = certificate.contains((points + flow.centre).T)
     true, failed = converges.mean() * volume_of(box), int((inside & ~converges).sum())
     cells = [problem.name, f"{volume:.4g}", f"{volume / true:.1%}", f"{seconds:.0f}"]
     print("|", " | ".join([*cells, f"{failed} of {inside.sum():,}"]), "|", flush=True)

@@ -91,6 +91,7 @@ class _Tree:
 
     def grow(self, clock: Clock, most: float) -> None:
         waiting, numbers = self._new(self.task.centres, self.task.radii)
+        began = clock.elapsed
         # Reaching down to the equilibrium takes some fifty rounds, which the work must allow.
         least = 1 + int(min(tuning.CELLS_AT_ONCE, most / 200))
         while True:
@@ -99,9 +100,12 @@ class _Tree:
             if not order.size:
                 return
             clock.tick(f"{self.claim.name}: {self.count:,} cells, {order.size:,} open")
-            if self.count > most:
-                self._give_in(waiting.take(order[:1]))
+            # A time limit must leave room for the check, which takes about half as long.
+            is_late = clock.remaining < 0.8 * (clock.elapsed - began)
+            if (self.count > most or is_late) and self._gives_in(waiting.heights[order[0]]):
                 return
+            if self.count > most:
+                raise NotProved(f"{self.claim.name} needs more cells than the effort allows")
             share = max(least, order.size // 8) if self.slide else order.size
             now, later = order[:share], order[share:]
             chosen = waiting.take(now)
@@ -137,12 +141,13 @@ class _Tree:
             raise self._broken(cell)
         slide.amount = max(slide.amount, slide.gap - float(cell.middles[0]))
 
-    def _give_in(self, lowest: _Judged) -> None:
-        """Lower the level past all the open cells."""
+    def _gives_in(self, lowest: float) -> bool:
+        """Lower the level past all the open cells, if that is allowed."""
         slide = self.slide
-        if slide is None or not -lowest.heights[0] < slide.most + slide.spare:
-            raise NotProved(f"{self.claim.name} needs more cells than the effort allows")
-        slide.amount = -float(lowest.heights[0])
+        if slide is None or not -lowest < slide.most + slide.spare:
+            return False
+        slide.amount = -float(lowest)
+        return True
 
     def _broken(self, cell: _Judged) -> Broken:
         low, high = ends_of(self.claim.box)

@@ -188,7 +188,8 @@ def _fits(setup: Setup, sampler: Sampler, is_stated: bool) -> Iterator[tuple[Opt
     optimizer, ladder, reserves = Optimizer(sampler), degrees(setup), list[Optimizer]()
     axes, even_only = axes_for(setup), is_odd(setup.flow, setup.domain) and sampler.favoured is None
     is_sparse = n >= 6 and setup.settings.effort != "high" and not wanted
-    is_dear = n >= tuning.DEAR_STATES and not by_sos and not setup.settings.time_limit
+    dear = tuning.DEAR_STATES - setup.prover.by_cells  # a network makes every cell dearer
+    is_dear = n >= dear and not by_sos and not setup.settings.time_limit
     before = 0.0
     for degree in ladder:
         basis = Basis(
