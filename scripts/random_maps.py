@@ -5,8 +5,6 @@
 Even seeds are maps, and odd ones flows. The simulation here shares no code with sosroa.
 """
 
-import argparse
-import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -85,18 +83,12 @@ def trial(seed: int) -> tuple[int, float, float]:
     return int(false), float(proved.sum() / good.sum()), scale
 
 
+def line(seed: int) -> tuple[int, str]:
+    false, share, scale = trial(seed)
+    return false, f"share {share:6.1%}, scale {scale}"
+
+
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=12)
-    parser.add_argument("--first", type=int, default=0)
-    options = parser.parse_args()
-    failures = 0
-    for seed in range(options.first, options.first + options.count):
-        try:
-            false, share, scale = trial(seed)
-        except sosroa.NotProved as error:
-            print(f"{seed:5} not proved: {error}")
-            continue
-        failures += false > 0
-        print(f"{seed:5} {false} false points, share {share:6.1%}, scale {scale}", flush=True)
-    sys.exit(f"{failures} FALSE CERTIFICATES" if failures else 0)
+    from seeds import over_seeds
+
+    over_seeds(line, __doc__, count=12, first=0)

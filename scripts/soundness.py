@@ -6,8 +6,6 @@ In coordinates u = M (x - x*), each system is u' = -p(|u|^2) u + (a rotation), s
 sign of p alone, and the region is the disc out to the first zero of p.
 """
 
-import argparse
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -69,21 +67,12 @@ def trial(seed: int) -> tuple[int, float]:
     return int(certificate.contains(outside).sum()), float(certificate.contains(inside).mean())
 
 
+def line(seed: int) -> tuple[int, str]:
+    false, share = trial(seed)
+    return false, f"share {share:6.1%}: {random_case(seed).kind}"
+
+
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=120)
-    parser.add_argument("--first", type=int, default=100)
-    options = parser.parse_args()
-    failures = 0
-    for seed in range(options.first, options.first + options.count):
-        try:
-            false, share = trial(seed)
-        except sosroa.NotProved as error:
-            print(f"{seed:5} not proved: {error}")
-            continue
-        failures += false > 0
-        print(
-            f"{seed:5} {false} false points, share {share:6.1%}: {random_case(seed).kind}",
-            flush=True,
-        )
-    sys.exit(f"{failures} FALSE CERTIFICATES" if failures else 0)
+    from seeds import over_seeds
+
+    over_seeds(line, __doc__, count=120, first=100)
