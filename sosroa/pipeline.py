@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sosroa import tuning
-from sosroa.certificate.account import with_account
+from sosroa.certificate.account import account_of, with_account
 from sosroa.certificate.issuing import Memory
 from sosroa.errors import Caution, CertificateRejected, InputError, NotProved, Refuted
 from sosroa.kernel.arithmetic.balls import precision
@@ -17,7 +17,7 @@ from sosroa.model.problem import Problem, Request, request_of
 from sosroa.model.system import System
 from sosroa.public.certificate import Certificate
 from sosroa.public.drafts import certificate_of, with_notes
-from sosroa.records.reading import records_of
+from sosroa.records.reading import Record, records_of
 from sosroa.regions.advice import guess_note
 from sosroa.regions.domain import cut_note
 from sosroa.regions.guard import confirm
@@ -106,6 +106,46 @@ def run(
         raise InputError(
             'data: this problem fits no V1; set [v1] method to "optimized" or "bernstein"'
         )
+
+    def search(effort: str) -> Certificate:
+        return _search(request, replace(settings, effort=effort), records, aim, clock)
+
+    return (
+        _at_least_usual(search, aim, clock)
+        if settings.effort == "high"
+        else search(settings.effort)
+    )
+
+
+def _at_least_usual(search: Callable[[str], Certificate], aim: Aim, clock: Clock) -> Certificate:
+    """A higher degree can lose more in its proof than it gains in its fit. So the usual search
+    comes first, and its result is kept unless high effort beats it."""
+    try:
+        usual = search("normal")
+    except NotProved as error:
+        if isinstance(error, Refuted) or clock.remaining <= 0:
+            raise
+        return search("high")
+    if account_of(usual).stopped in (Stop.TIME_LIMIT, Stop.INTERRUPTED):
+        return usual
+    try:
+        clock.say("searching again, with high effort")
+        harder = search("high")
+    except (OutOfTime, KeyboardInterrupt, MemoryError, NotProved) as error:
+        stopped = Stop.TIME_LIMIT if clock.remaining <= 0 else Stop.of(error)
+    else:
+        if aim.score(harder) > aim.score(usual):
+            return harder
+        stopped = account_of(harder).stopped
+    if stopped is Stop.FINISHED:
+        return usual
+    note = "The search with high effort ended early. This is the result of normal effort."
+    return with_account(with_notes(usual, [note]), stopped=stopped)
+
+
+def _search(
+    request: Request, settings: Settings, records: list[Record] | None, aim: Aim, clock: Clock
+) -> Certificate:
     # With few states the matrices are small, and a second thread costs more than it gives.
     threads = one_blas_thread(len(request.system.states) <= 2)
     # The search meets overflow and undefined values as a matter of course, and passes them over.

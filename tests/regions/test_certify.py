@@ -263,3 +263,24 @@ def test_the_box_chosen_for_a_stiff_system_follows_the_slow_mode():
         sosroa.System({"x": "-x + x^2*y", "y": "-200*(y - x)"}), v1={"degree": 4}
     )
     assert sosroa.certify(problem, effort="low").contains([0.7, 0])
+
+
+def test_high_effort_keeps_the_normal_result_unless_it_beats_it(monkeypatch):
+    system = sosroa.System({"x": "x^3 - x"})
+    small = sosroa.certify(sosroa.Problem(system, domain={"x": [-0.5, 0.5]}), effort="low")
+    large = sosroa.certify(system, effort="low")
+
+    def found(normal, high):
+        def search(request, settings, *_):
+            result = normal if settings.effort == "normal" else high
+            if isinstance(result, BaseException):
+                raise result
+            return result
+
+        monkeypatch.setattr(sosroa.pipeline, "_search", search)
+        return sosroa.certify(system, effort="high")
+
+    assert found(large, small) is large and found(small, large) is large
+    assert found(sosroa.NotProved("no V2"), small) is small
+    kept = found(large, KeyboardInterrupt())
+    assert kept.volume() == large.volume() and "ended early" in kept.summary()
