@@ -6,6 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+from containment import theory_of
 from forging import of_claim, origin, region
 from support import checked
 
@@ -14,6 +15,7 @@ from sosroa.certificate.proved import contents
 from sosroa.kernel.proofs.checker import check_claim
 from sosroa.kernel.proofs.kinds import Cells
 from sosroa.kernel.theorems.claims import Theory
+from sosroa.kernel.theorems.statement import Local
 
 LEAF, NOT_POSITIVE = 255, "lower bound is not positive"
 
@@ -36,6 +38,13 @@ def near_rest(rate, reach, table="dynamics", **changes):
         check_claim(theory.recast, replace(claim, **changes), cells([LEAF] * 2, [1, 1], True))
 
     return forge
+
+
+def quartic_near_rest():
+    """x^4 - x^2 falls at the ends of the box, and rises near 0."""
+    theory = theory_of({"x": "-x"})
+    claims = theory.gamma3(Local(region("x^4 - x^2", 1, 2)))
+    check_claim(theory.recast, next(claims), cells([LEAF] * 2, [1, 1], True))
 
 
 @functools.cache
@@ -69,10 +78,7 @@ FORGERIES = {
         positive(["1 - tanh(1e4*x - 3000) + tanh(1e4*x - 3002)"], [0, LEAF, LEAF], [1, 1]),
         NOT_POSITIVE,
     ),
-    "cells: a surface for any claim": (
-        of_claim({"x": "-x"}, ["x^2 - 0.5"], [1], cells([LEAF] * 2, [1, 1], True)),
-        "not the decrease of a quadratic",
-    ),
+    "cells: a surface for a quartic": (quartic_near_rest, "not the decrease of a quadratic"),
     "cells: a surface without its centre": (
         near_rest("-x", 1, vanishing=None),
         "not the decrease of a quadratic",

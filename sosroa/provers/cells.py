@@ -127,7 +127,7 @@ class _Tree:
         cells = _Judged.join(cores.each(judge, batches(centres.shape[1], self.task.size)))
         self._weights.append(cells.weights)
         first, self.count = self.count, self.count + centres.shape[1]
-        is_open = ~cells.weights.any(axis=0)
+        is_open = np.count_nonzero(cells.weights, axis=0) == 0
         is_spent = cells.radii[cells.axes, np.arange(len(is_open))] <= 2 * LEAST_RADIUS
         if (is_lost := is_open & (cells.is_false | is_spent)).any():
             lost = cells.take(is_lost)
@@ -201,7 +201,9 @@ def _judged(task: Task, centres: Array, radii: Array, slide: Slide | None) -> _J
     total = together.combined(mix[None].astype(float))
     weights[:, live] = mix * (_lower_bound(total, False) > 0)
 
-    scores = _causes(total, sum(np.where(mix[k] > 0, mix[k] * blames[k], 0) for k in blames))
+    scores = _causes(
+        total, np.sum([np.where(mix[k] > 0, mix[k] * blames[k], 0) for k in blames], 0)
+    )
     if isinstance(task.enclosures[0], Switched):
         steep = np.flatnonzero(
             ~weights[:, live].any(axis=0) & (each[0].reach[3] > tuning.STEEP_REACH)

@@ -30,8 +30,8 @@ def _layer(entry: object, reads: int) -> Layer:
     rows, bias, activation = (*entry, None)[:3]
     weights = tuple(tuple(map(exactly, _listed(row))) for row in _listed(rows))
     biases = [0] * len(weights) if bias is None else _listed(bias)
-    is_compound = isinstance(activation, list | tuple) and activation
-    name, *parameters = activation if is_compound else [activation or "linear"]
+    activation = activation or "linear"
+    name, *parameters = activation if isinstance(activation, list | tuple) else [activation]
     return Layer(
         (reads,),
         weights,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import onnx
-from google.protobuf.message import DecodeError  # type: ignore[import-untyped]
+from google.protobuf.message import DecodeError
 
 from sosroa.errors import InputError, plain
 from sosroa.kernel import limits

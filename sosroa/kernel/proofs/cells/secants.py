@@ -5,6 +5,8 @@ v is zero at 0, and v(s d) / s is a function of d in which mean slopes stand for
 functions. V's change over s^2 is its change at d under the field so divided.
 """
 
+from typing import Any
+
 import numpy as np
 from flint import arb, fmpq
 
@@ -22,9 +24,11 @@ from sosroa.kernel.theorems.claims import Claim
 
 def radial_fall(recast: Recast, frame: Frame, claim: Claim) -> Fall:
     """If this is positive on the surface of the box, V falls everywhere in the box but at 0."""
-    function = claim.function if claim.vanishing == "strict" else None
-    require(function and function.form is not None, "it is not the decrease of a quadratic form")
-    assert function is not None
+    function: Any = claim.function
+    require(
+        claim.vanishing == "strict" and function and function.form is not None,
+        "it is not the decrease of a quadratic form",
+    )
     atoms = atoms_of(recast, recast.field)
     variables = [*range(recast.n), *atoms]
     polys = [*map(Poly.variable, variables), *(atom.argument for atom in atoms.values())]
