@@ -23,7 +23,8 @@ def mismatch(accepted: Contents, request: Request) -> str | None:
         with metered(work):
             cause = difference(accepted.statement.system, request.system)
             cause = cause or _fault_difference(accepted, request)
-            if accepted.fault is None:  # a clearing time has the fault's own starts
+            # A clearing time has the fault's own starts, but any box that it states is compared.
+            if accepted.fault is None or accepted.statement.starts is not None:
                 cause = cause or starts_difference(accepted.statement, request.starts)
         if cause := cause or _equilibrium_difference(accepted.statement, request):
             return cause

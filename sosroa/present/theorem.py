@@ -52,6 +52,8 @@ def theorem(contents: Contents) -> str:
         lines += [f"  Together they hold {starts(statement.starts)}."]
         if len(statement.starts.box) < len(system.states):
             lines += ["  In those, the other states are as at the equilibrium."]
+        if system.uncertain:
+            lines += ["  For the starts, the equilibrium is that of the ranges' middles."]
     return "\n".join([*lines, "", *levels(contents), "", *_fault(contents)])
 
 
@@ -83,7 +85,8 @@ def starts(held: Starts) -> str:
     def side(low: Fraction, high: Fraction) -> str:
         unit = max(abs(low), abs(high)) or Fraction(1)
         if low == high or high - low < unit / 10**12:
-            return f"= {rounded(low, unit, 12, round)}"
+            text = rounded(low, unit, 12, round)
+            return f"= {text}" + " (rounded)" * (not low <= Fraction(text) <= high)
         return f"in [{rounded(low, unit, 14, ceil)}, {rounded(high, unit, 14, floor)}]"
 
     sides = ", ".join(f"{state} {side(*ends)}" for state, ends in held.box.items())
@@ -91,7 +94,9 @@ def starts(held: Starts) -> str:
         return f"all of the starts {sides}"
     if not held.scale:
         return f"no proved part of the starts {sides}"
-    return f"the starts {sides}, once shrunk by {level(held.scale)} towards the equilibrium"
+    # A smaller scale is another box, and need not be proved; so this one is not rounded.
+    scale = level(held.scale) if Fraction(level(held.scale)) == held.scale else held.scale
+    return f"the starts {sides}, once shrunk by {scale} towards the equilibrium"
 
 
 def rounded(value: Fraction, unit: Fraction, digits: int, way: Callable[[Fraction], int]) -> str:
