@@ -48,9 +48,10 @@ def matrix_product(a: Array, b: Array) -> Array:
     """As numpy's `a @ b`, where one of the two is a constant matrix or vector."""
     a, b = forms(a), forms(b)
     if any(y.symbols for y in b.ravel()):
-        if b.ndim > 1:
-            return np.swapaxes(_applied(np.swapaxes(b, -1, -2), np.atleast_2d(a).T), -1, -2)
-        return _applied(b, a.T)
+        if b.ndim == 1:
+            return _applied(b, a.T)
+        turned = _applied(np.swapaxes(b, -1, -2), a.T)
+        return np.swapaxes(turned, -1, -2) if a.ndim > 1 else turned  # a vector leaves no axis
     return _applied(a, b)
 
 
