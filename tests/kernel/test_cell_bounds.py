@@ -12,8 +12,10 @@ from forging import box
 
 from sosroa.kernel.arithmetic.approximation import Approximation
 from sosroa.kernel.arithmetic.balls import precision, rational
+from sosroa.kernel.arithmetic.budget import metered
 from sosroa.kernel.arithmetic.operators import apply
 from sosroa.kernel.arithmetic.polynomial import Poly, from_chebyshev
+from sosroa.kernel.dynamics.recast import Atom
 from sosroa.kernel.proofs.cells import functions, program
 from sosroa.kernel.proofs.cells.bounds import convex_bound, plain_bound
 from sosroa.kernel.proofs.cells.functions import Function
@@ -188,6 +190,16 @@ def test_a_layer_carries_the_radii_of_its_weights_and_its_rounding(monkeypatch):
     assert holds(Program(1, {}, [X * arb(2, 1)])(model(0, 1)), lambda t: 3 * t)
     monkeypatch.setattr(program, "in_floats", lambda numbers: (list(map(float, numbers)), 0))
     assert holds(Program(1, {}, [X * 0.1])(model(0.3)), lambda t: rational(0.1) * rational(0.3))
+
+
+def test_a_chain_of_calls_pays_for_each_pair_of_its_layers():
+    def price(depth):
+        atoms = {i + 1: Atom("sin", Poly.variable(i), rational(0)) for i in range(depth)}
+        with metered(math.inf) as meter:
+            Program(1, atoms, [Poly.variable(depth)])
+        return meter.spent
+
+    assert price(400) > 2.5 * price(200)
 
 
 def test_a_lower_bound_counts_odd_terms_negative_squares_and_the_error():

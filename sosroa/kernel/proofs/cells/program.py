@@ -60,6 +60,7 @@ class Program:
     def _slot(self, kind: str, *operands: _Form) -> _Slot:
         depth = 1 + max((slot.depth for form in operands for slot in form), default=0)
         self._layers[depth, kind].append(operands)
+        spend(50 * len(self._layers))
         count = sum(map(len, self._layers.values()))
         limits.at_most(count, 2 * limits.ATOMS, "the number of steps on a cell")
         return _Slot(depth, kind, len(self._layers[depth, kind]) - 1)
@@ -103,6 +104,7 @@ class _Matrix:
 
     def __init__(self, forms: Sequence[_Form], widths: Mapping[tuple[int, str], int]) -> None:
         self.height = len(forms)
+        spend(300 * len(widths))
         entries = defaultdict(list)
         for row, form in enumerate(forms):
             for slot, c in form.items():
