@@ -224,7 +224,7 @@ MOVING_CARE, MOVING_RESTARTS = 0.01, 2  # it then starts again with errors so mu
 MOVING_SETBACKS = 2  # and is then halved, while already narrow, before the search ends there
 # By effort, the most steps without a time limit. With kinks there may be ten times as many, since
 # pieces are then cut where they must be.
-MOVING_STEPS = (800, 2600, 20_000)
+MOVING_STEPS = (800, 2000, 20_000)
 CHECKING_ROOM = 1.3  # times the expected check is kept of a time limit
 FORK_SECONDS = 0.5  # of such checking, after which the search is worth other processes
 PIECES_AT_ONCE = 64  # that are handed to a user's executor

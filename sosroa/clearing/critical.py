@@ -191,7 +191,7 @@ class _Search:
         for follow in (self._move, self._fix) if flow.system.kinks else (self._fix, self._move):
             if self._is_short():
                 follow()
-        if self._is_short() and self._can_move() and not flow.system.kinks:
+        if self._is_short() and self._can_move() and not (flow.system.kinks or self._is_spent()):
             self._extend(self.plans[0], tuning.TUBE_FAILURES)
         if not self.region and (self._needs_region() or self._owes_region()):
             self._add_region()
@@ -275,7 +275,11 @@ class _Search:
         with clock.until((self.settings.time_limit or math.inf) - clock.elapsed / 2):
             self.moving.run(self.asked.executor)
         clock.say(f"the tubes reach {float(self.reached):.5g}")
-        self._look_again(float(self.reached))
+        if not self._is_spent():
+            self._look_again(float(self.reached))
+
+    def _is_spent(self) -> bool:
+        return bool(self.moving and self.moving.obstacle and self.moving.obstacle.is_effort)
 
     def _estimate(self) -> Fraction:
         """The time to aim at."""

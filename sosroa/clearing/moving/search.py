@@ -59,6 +59,7 @@ class Obstacle:
 
     time: float
     cause: str
+    is_effort: bool = False  # the steps ran out, and nothing is known against later times
 
 
 class Search:
@@ -191,10 +192,8 @@ class Search:
                 return
             steps += len(node.carried.steps)
             if steps > self.most_steps and node.carried.ending is Ending.ARRIVED:
-                remedy = "give a time limit, or --effort high, to go on"
-                self.obstacle = Obstacle(
-                    node.time_at(0), f"the tubes need very many steps; {remedy}"
-                )
+                cause = "the tubes need very many steps; give a time limit, or --effort high"
+                self.obstacle = Obstacle(node.time_at(0), cause, is_effort=True)
                 self._prune()
                 return
 
