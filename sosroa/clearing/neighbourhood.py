@@ -25,7 +25,7 @@ def neighbourhood(
     form = matrix.T @ matrix
     function = quadratic(form, flow.system.states)
     given = as_offsets(flow, request.domain, request.relative, "domain")
-    for shrinking in 8.0 ** np.array([*range(5), 6, 8, 11, 15]):
+    for shrinking in 8.0 ** np.array([*range(5), 6, 8, 11, 15, 20]):
         level = short((radius / shrinking) ** 2, digits=2)
         local = Local(Region(function, Ellipsoid(form, float(level)).box(1.01), level))
         # So small that V2 is below its level on the ball's whole box.

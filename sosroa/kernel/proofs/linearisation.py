@@ -6,6 +6,7 @@ negative definite for all of them, (a - b)^T P (a - b) falls along any two solut
 
 import math
 
+import numpy as np
 from flint import arb, arb_mat
 
 from sosroa.kernel.arithmetic.balls import Number, interval, is_positive_definite, rational
@@ -29,9 +30,28 @@ def check_linearisation(recast: Recast, claim: Claim) -> None:
     box = {x: recast.point[x] + y for x, y in zip(recast.symbols, offsets, strict=True)}
     contraction = recast.dynamics.contraction(form, slopes(recast.system, box))
     require(
-        is_positive_definite(contraction.tolist()),
+        is_positive_definite(contraction.tolist())
+        or is_positive_definite(_near_identity(contraction).tolist()),
         "the Jacobian strays too far from its value at the equilibrium",
     )
+
+
+def _near_identity(matrix: arb_mat) -> arb_mat:
+    """T^T M T. If it is positive definite then so is M, whatever the square matrix T.
+
+    In many states elimination magnifies the balls' radii, unless the matrix is nearly diagonal.
+    """
+    spend(500 * matrix.nrows() ** 3)
+    middle = np.array([[float(x.mid()) for x in row] for row in matrix.tolist()])
+    scale = np.abs(np.diag(middle)) ** -0.5
+    try:
+        change = (
+            scale[:, None] * np.linalg.inv(np.linalg.cholesky(middle * np.outer(scale, scale))).T
+        )
+    except np.linalg.LinAlgError:
+        return matrix
+    exact = arb_mat(change.tolist())
+    return exact.transpose() * matrix * exact
 
 
 def _ellipsoid(recast: Recast, core: Region, offsets: list[Number]) -> tuple[arb_mat, list[Number]]:
