@@ -163,6 +163,7 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(tmp_path):
         ("x", [(W, B, "leaky_relu")], "wrong count of numbers"),
         ("x", [(W, B, ("clip", 1, -1))], "reversed"),
         ("x", [(W * np.nan, B)], "nan is not a finite number"),
+        ("x", [([[10**400]], [0])], "is not a finite number"),
         ("x", W, "not a network"),
         ("x", "absent.onnx", "cannot be read"),
     ],

@@ -50,6 +50,8 @@ def _listed(value: Any) -> Any:
 
 def exactly(value: Any) -> Fraction:
     is_number = isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
+    is_huge = isinstance(value, int | Fraction) and not -1e300 < value < 1e300  # even for float()
+    is_number = is_number and not is_huge
     if not is_number or value != value or not (value == 0 or 0 < abs(float(value)) < 1e300):
         raise InputError(f"{plain(value, 40)} is not a finite number; check the weights")
     if isinstance(value, numbers.Rational):
