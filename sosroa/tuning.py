@@ -195,6 +195,7 @@ TUBE_STEPS = 1000  # nor is one that takes this many steps without dividing
 FEW_STATES = 6
 FEW_STATES_WITH_KINKS = 10
 REGION_STATES = 4  # up to this many, a clearing time's certificate holds a large region unasked
+REGION_SECONDS = 30  # for that search in a model with kinks
 UNCERTAIN_CASES = 32  # parts of the ranges, each with its own path; errors shrink in proportion
 
 # Tubes in a moving norm, whose matrix is Q

@@ -215,13 +215,18 @@ class _Search:
         return self.asked.region
 
     def _add_region(self) -> None:
+        # With kinks the search may take many minutes. Unasked and unneeded, it is not worth them.
+        is_extra = self.asked.region is None and not self._is_short()
+        is_brief = is_extra and self.flow.system.kinks and self.settings.effort != "high"
         try:
-            self._find_region()
+            self._find_region(tuning.REGION_SECONDS if is_brief else math.inf)
         except NotProved as error:
             if not self.reached:
                 raise
             self.remarks.append(f"No large region was proved: {error}.")
             return
+        if is_brief and self.region and account_of(self.region).stopped is Stop.TIME_LIMIT:
+            self.remarks.append("The region was sought only briefly; --region lets that finish.")
         if self._is_short() and self.plans:
             self._extend(self.plans[0], tuning.TUBE_FAILURES)
         if self._is_short() and not (self.moving and self.moving.carrier.ground.target):
@@ -330,8 +335,8 @@ class _Search:
         end = self.end if self.failure is None else self.failure
         return self.reached < (1 - 2 * self.gap - 0.004) * end
 
-    def _find_region(self) -> None:
-        """The search of `certify`, aimed along the fault's path."""
+    def _find_region(self, seconds: float = math.inf) -> None:
+        """The search of `certify`, aimed along the fault's path, for at most about that long."""
         simulation, times = self.simulations[0], np.zeros(1)
 
         def favoured(setup: Setup) -> Array:
@@ -349,11 +354,11 @@ class _Search:
             inside = certificate.contains((simulation.states(times) + self.flow.centre).T)
             return int(np.append(inside, False).argmin()), certificate.volume()
 
-        left = None if self.settings.time_limit is None else max(0.6 * self.clock.remaining, 1e-3)
-        settings = replace(self.settings, time_limit=left)
+        left = min(max(0.6 * self.clock.remaining, 1e-3), seconds)
+        settings = replace(self.settings, time_limit=left if left < math.inf else None)
         self.region = run(self.request, settings, self.asked.data, Aim(score, favoured))
         # That search may overrun, and is of no use without what follows.
-        self.clock.limit = max(self.clock.limit, self.clock.elapsed + (left or 0) / 2)
+        self.clock.limit = max(self.clock.limit, self.clock.elapsed + left / 2)
         local = contents(self.region).statement.local.region
         for one in self.simulations:
             one.is_home = Sublevel(one.flow, local).contains

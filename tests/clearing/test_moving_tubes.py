@@ -10,6 +10,7 @@ from kinked_models import first_failure, random_model, worst_escape
 from support import PROBLEMS
 
 import sosroa
+from sosroa import tuning
 from sosroa.certificate.proved import contents
 from sosroa.clearing.moving import carrying
 from sosroa.cli import main
@@ -40,6 +41,14 @@ def test_the_region_is_there_unless_it_is_skipped():
     problem = faulted("x^3 - x", "1")
     assert sosroa.clearing_time(problem, effort="low").certificate.contains([0.9])
     assert not sosroa.clearing_time(problem, effort="low", region=False).certificate.contains([0.9])
+
+
+def test_an_unasked_region_gets_little_time_where_there_are_kinks(monkeypatch):
+    monkeypatch.setattr(tuning, "REGION_SECONDS", 1e-3)
+    unasked, asked = (sosroa.clearing_time(KINKED, region=one) for one in (None, True))
+    assert unasked.certified == asked.certified
+    assert "only briefly" in unasked.certificate.summary()
+    assert "only briefly" not in asked.certificate.summary()
 
 
 def test_a_limited_exciter(capsys):
