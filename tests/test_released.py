@@ -11,6 +11,8 @@ import inspect
 import json
 import runpy
 import shlex
+import subprocess
+import sys
 
 import pytest
 from support import ROOT, STORED, VAN_DER_POL
@@ -60,7 +62,10 @@ def test_flags(flag):
 def test_scripts_and_examples(capsys):
     for script, flags in RELEASED["scripts"].items():
         text = (ROOT / "scripts" / script).read_text("utf-8")
-        assert [flag for flag in flags if f'"{flag}"' not in text] == [], script
+        if elsewhere := [flag for flag in flags if f'"{flag}"' not in text]:  # in a shared parser
+            command = [sys.executable, ROOT / "scripts" / script, "--help"]
+            usage = subprocess.check_output(command, text=True).partition("\n\n")[0]
+            assert [flag for flag in elsewhere if f"[{flag} " not in usage] == [], script
     for name in RELEASED["examples"]:
         assert main(["example", name]) == 0
         assert "[dynamics]" in capsys.readouterr().out
