@@ -14,7 +14,6 @@ from fractions import Fraction
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
 from flint import arb, fmpq, fmpq_mat
 
 from sosroa.kernel.arithmetic.balls import rational
@@ -212,15 +211,15 @@ class _Program:
 
         The conditions are at least `height` on the walls and 0 elsewhere, and `unit_row` is 1.
         """
+        from scipy.optimize import linprog  # slow to import, and most runs never come here
+
         size, count = self.mean.size, len(self.walls)
         equations = {} if unit_row is None else {"A_eq": [unit_row], "b_eq": [1]}
         for _ in range(_ROUNDS):
             self.clock.tick(f"looking for a V2 of degree {self.space.order}")
             rows, active = conditions(self.rows), np.union1d(self.active, [0])
             least = height * (np.arange(len(rows)) < count)
-            result = scipy.optimize.linprog(
-                cost, -rows[active], -least[active], bounds=(-1e5, 1e5), **equations
-            )
+            result = linprog(cost, -rows[active], -least[active], bounds=(-1e5, 1e5), **equations)
             if result.status or not (allowed := slack(result.x)) > 0:
                 return None
             x, v = result.x, result.x[:size]
